@@ -1,0 +1,1 @@
+"""Tensor algebra: functions of arrays that know nothing of solvers."""

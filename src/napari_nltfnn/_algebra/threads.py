@@ -1,0 +1,110 @@
+"""Threads over slices, with BLAS held to one thread only while they compute."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+# Handing work to another thread costs about as much as this many multiply-adds.
+_WORTH_A_THREAD = 8e6
+# Longer pieces would delay Stop.
+_LARGEST_PIECE = 2e9
+
+
+class Cancelled(Exception):
+    """The run was stopped between two pieces of work."""
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """A run's threads. The calling thread is one of them."""
+
+    def __init__(self, count: int | None = None, cancelled: threading.Event | None = None) -> None:
+        self.count = count or core_count()
+        self.cancelled = cancelled or threading.Event()
+        self._pool = ThreadPoolExecutor(max(1, self.count - 1), "nltfnn")
+
+    def alone(self) -> "Workers":
+        """Workers for use inside `map`: one thread, stopped together with these."""
+        return Workers(1, self.cancelled)
+
+    def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """`work` of every item, in order. Raises `Cancelled` between items once the run is stopped."""
+        queue = list(enumerate(items))[::-1]
+        results: list[Any] = [None] * len(queue)
+
+        def drain() -> None:
+            while True:
+                try:
+                    index, item = queue.pop()
+                except IndexError:
+                    return
+                try:
+                    if self.cancelled.is_set():
+                        raise Cancelled
+                    results[index] = work(item)
+                except BaseException:
+                    queue.clear()
+                    raise
+
+        others = [self._pool.submit(drain) for _ in range(min(self.count, len(queue)) - 1)]
+        try:
+            drain()
+        finally:
+            others = [other for other in others if not other.cancel()]
+            if others:
+                wait(others)
+        for other in others:
+            other.result()
+        return results
+
+    def split(self, work: Callable[[slice], Value], length: int, cost: float) -> list[Value]:
+        """`work` of consecutive parts of `range(length)`; `cost` is the multiply-adds of the whole."""
+        pieces = min(self.count, int(cost / _WORTH_A_THREAD) + 1)
+        pieces = max(1, min(length, pieces * (int(cost / pieces / _LARGEST_PIECE) + 1)))
+        edges = [length * piece // pieces for piece in range(pieces + 1)]
+        return self.map(work, map(slice, edges, edges[1:]))
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    # SciPy brings a BLAS of its own, which has to be loaded to be found.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_lock = threading.Lock()
+_holders = 0
+_limit: Any = None
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """The limit is process-wide, so overlapping runs share it and the last one out restores it."""
+    global _holders, _limit
+    with _lock:
+        if _holders == 0:
+            _limit = _blas().limit(limits=1)
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limit.restore_original_limits()

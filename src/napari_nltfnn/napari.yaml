@@ -1,0 +1,2 @@
+name: napari-nltfnn
+display_name: NLTFNN
