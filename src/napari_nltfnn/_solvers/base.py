@@ -10,19 +10,28 @@ from .._settings import Settings
 
 
 @dataclass(frozen=True)
+class HeldOut:
+    """Observed voxels that a run withholds for a while, to score itself."""
+
+    index: np.ndarray  # flat and ascending
+    weight: np.ndarray  # how much of the missing voxels each stands for; the sum is 1
+    group: np.ndarray  # 1 for single voxels, and a higher number for each shifted copy of the holes
+    hole_share: float  # the share of the missing voxels that lie in holes, stripes or lost slices
+
+
+@dataclass(frozen=True)
 class Problem:
     """A scaled volume. Solvers change none of its arrays.
 
     Published methods get three axes, slices last, divided by the largest observed magnitude.
-    Self-tuning ones get four axes, shortest first, centred and divided by the spread.
+    Self-tuning ones get channels, slices, rows and columns, centred and divided by the observed range.
     `Settings.weights` reaches a solver in this axis order, summing to 1.
     """
 
     values: np.ndarray  # float32 in C order, 0 where missing
     missing: np.ndarray
     workers: Workers
-    # Observed voxels that a self-tuning solver withholds to score itself.
-    held_out: np.ndarray | None = None
+    held_out: HeldOut | None = None  # for self-tuning solvers only
 
 
 @dataclass(frozen=True)
@@ -36,8 +45,7 @@ class Step:
     change: float | None = None  # what the stopping rule compares with the tolerance
     residuals: dict[str, float] = field(default_factory=dict)
     converged: bool = False  # true on the last step, unless the iteration cap ended the run
-    held_out_errors: np.ndarray | None = None  # estimate − value, in the order of values[held_out]
-    error_shape: np.ndarray | None = None  # grows with the error to expect at each voxel
+    held_out_errors: np.ndarray | None = None  # estimate − value, in the order of `HeldOut.index`
     parameters: dict[str, float | tuple[float, ...]] = field(default_factory=dict)  # those in force
 
 

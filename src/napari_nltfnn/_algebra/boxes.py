@@ -1,0 +1,52 @@
+"""Erosion, dilation and bounds of masks by boxes. Shifted Boolean slices beat general filters many times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def _sweep(mask: np.ndarray, box: Sequence[int], combine: np.ufunc) -> np.ndarray:
+    """`combine` over every box that lies wholly inside, indexed by its first corner."""
+    for axis, length in enumerate(box):
+        covered, before = 1, (slice(None),) * axis
+        while covered < length:
+            step = min(covered, length - covered)
+            mask = combine(mask[(*before, slice(None, -step))], mask[(*before, slice(step, None))])
+            covered += step
+    return mask
+
+
+def dilate(mask: np.ndarray, reach: Sequence[int]) -> np.ndarray:
+    """The voxels within `reach[axis]` steps of the mask along every axis."""
+    return _sweep(np.pad(mask, [(r, r) for r in reach]), [2 * r + 1 for r in reach], np.logical_or)
+
+
+def opening(mask: np.ndarray, box: Sequence[int]) -> np.ndarray | None:
+    """The union of the boxes that fit in the mask, or None if none does."""
+    corners = _sweep(mask, box, np.logical_and)
+    if not corners.any():
+        return None
+    return _sweep(np.pad(corners, [(side - 1, side - 1) for side in box]), box, np.logical_or)
+
+
+def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
+    """The smallest box around a mask that is not empty."""
+    box: tuple[slice, ...] = ()
+    for axis in range(mask.ndim):
+        others = tuple(other for other in range(mask.ndim) if other != axis)
+        used = np.flatnonzero(mask[box].any(axis=others))
+        box += (slice(int(used[0]), int(used[-1]) + 1),)
+    return box
+
+
+def block_counts(mask: np.ndarray, side: int) -> np.ndarray:
+    """How many voxels are set in each block of `side` voxels a side; the last blocks may be smaller."""
+    counts = mask
+    for axis, length in enumerate(mask.shape):
+        before = (slice(None),) * axis
+        total = counts[(*before, slice(0, None, side))].astype(np.int32)
+        for offset in range(1, min(side, length)):
+            part = counts[(*before, slice(offset, None, side))]
+            total[(*before, slice(0, part.shape[axis]))] += part
+        counts = total
+    return counts

@@ -1,0 +1,106 @@
+"""The library's one function."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._settings import Settings
+from .result import Progress, Result
+from .run import Run
+
+
+def complete(
+    data: Any,
+    missing: Any = None,
+    *,
+    method: str = "nltfnn",
+    preset: str = "fast",
+    reference: Any = None,
+    seed: int = 0,
+    callback: Callable[[Progress], Any] | None = None,
+    tau: float | None = None,
+    weights: Sequence[float] | None = None,
+    rho: float | None = None,
+    mu: float | None = None,
+    mu_max: float | None = None,
+    max_iterations: int | None = None,
+    tolerance: float | None = None,
+    knee: float | None = None,
+    smoothing: float | None = None,
+    slice_axis: int | None = None,
+    holdout: bool | None = None,
+) -> Result:
+    """Fill the missing voxels of an image, a volume or a 4-D series.
+
+    Parameters
+    ----------
+    data : array-like, 2-D to 4-D, of any real dtype
+        Never changed. NaN, ±Inf and a masked array's mask count as missing.
+    missing : array-like, optional
+        Non-zero where a voxel is to be filled. A mask with fewer axes is repeated along the others.
+    method : {"nltfnn", "ltfnn", "tnn", "tnn-dct", "tntv", "3dtnn", "3dlogtnn", "salts", "t-ctv"}
+    preset : {"fast", "best", "paper"}
+        For "nltfnn". "fast" and "best" tune themselves; "paper" is the published Algorithm 1.
+    reference : array-like, optional
+        Ground truth, for the scores in the history. It never steers the solver.
+    seed : int
+        The same seed gives the same result.
+    callback : callable, optional
+        Gets a `Progress` after each iteration, and stops the run by returning True.
+    tau, weights, rho, mu, mu_max, max_iterations, tolerance, knee, smoothing : optional
+        Override the method's own choice; `weights` has one number per axis of `data`.
+        A method refuses a parameter that it does not have.
+    slice_axis : int, optional
+        The axis of bands, frames or slices. By default, the shortest.
+    holdout : bool, optional
+        Whether to estimate the error on hidden voxels. On for "fast" and "best"; for the
+        published methods it takes a second pass, and is off.
+
+    Returns
+    -------
+    Result
+        `data` has the input's shape, dtype and units, and its observed voxels bit for bit.
+
+    Raises
+    ------
+    ValueError
+        For bad input, or a volume too large for this machine's memory.
+    FloatingPointError
+        If a solver meets a number that is not finite.
+
+    References
+    ----------
+    Z. Chen and X. Zhang, "A Novel Transformed Fibered Rank Approximation with Total Variation
+    Regularization for Tensor Completion".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ramp = np.indices((8, 20, 20)).sum(axis=0).astype(float)
+    >>> damaged = ramp.copy()
+    >>> damaged[4, 10, 10] = np.nan
+    >>> round(float(complete(damaged).data[4, 10, 10]))
+    24
+    """
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function, not {callback!r}.")
+    settings = Settings(
+        method=method,
+        preset=preset,
+        seed=seed,
+        tau=tau,
+        weights=weights,  # type: ignore[arg-type]
+        rho=rho,
+        mu=mu,
+        mu_max=mu_max,
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        knee=knee,
+        smoothing=smoothing,
+        slice_axis=slice_axis,
+        holdout=holdout,
+    )
+    run = Run(data, missing, settings, reference)
+    for progress in run:
+        if callback is not None and callback(progress):
+            break
+    return run.result()

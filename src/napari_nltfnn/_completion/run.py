@@ -1,0 +1,211 @@
+"""The one loop that the library, the command and the dock all drive."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._algebra.threads import Cancelled, Workers, single_threaded_blas
+from .._settings import Settings
+from .._solvers import method_for
+from .._solvers.base import Step
+from . import inputs, windows
+from .part import Part
+from .result import Progress, Record, Result, Transforms
+from .scoring import ReferenceScore
+from .trust import Assessment, guess_warnings, pooled_psnr
+
+# After Stop, the uncertainty of more voxels than this would keep the user waiting.
+_QUICK_VOXELS = 4_000_000
+
+
+class Run:
+    """Iterate to solve, `stop` from any thread, and ask for the `result` when the loop is left."""
+
+    def __init__(
+        self, data: Any, missing: Any, settings: Settings, reference: Any = None, threads: int | None = None
+    ) -> None:
+        began = time.perf_counter()
+        self.settings, self._method, self._threads = settings, method_for(settings), threads
+        data = inputs.as_array(data, "data")
+        shape = tuple(data.shape)
+        inputs.check_shape(shape)
+        inputs.check_settings(settings, shape)
+        # The input, the output, the uncertainty and three masks, however small the windows turn out.
+        resident = windows.size(windows.whole(shape)) * (2 * data.dtype.itemsize + 7)
+        needed = inputs.memory_needed(shape, data.dtype, settings)
+        if resident > inputs.available_memory():
+            inputs.check_size(shape, needed)
+        values, self._missing = inputs.load(data, missing)
+        self._plan = self._plan_windows()
+        for window, _ in self._plan[:1]:
+            inputs.check_size(shape, inputs.memory_needed(windows.extent(window), data.dtype, settings))
+            inputs.check_axes(windows.extent(window))
+        self._output = np.array(values, order="C")
+        self._peak = _start_fill(self._output, self._missing, [box for _, box in self._plan])
+        self._score: ReferenceScore | None = None
+        if reference is not None:
+            self._score = ReferenceScore(inputs.load_reference(reference, shape), self._output, self._missing)
+            for number, (_, box) in enumerate(self._plan):
+                self._score.update(number, box, self._output)
+        self._stopped = threading.Event()
+        self._part: Part | None = None
+        self._output_is_stale = False
+        self._history: list[Record] = []
+        self._transforms: list[Transforms] = []
+        self._parameters: dict[str, Any] = {}
+        self._assessments: list[Assessment] = []
+        self._uncertainty: np.ndarray | None = None
+        self._warnings: list[str] = []
+        self._status = "stopped" if self._plan else "nothing missing"
+        self._progress = self._drive()
+        self._seconds = time.perf_counter() - began
+
+    def _plan_windows(self) -> list[tuple[windows.Window, windows.Window]]:
+        if not self._missing.any():
+            return []
+        if self._method.self_tuning:
+            return windows.plan_windows(self._missing)
+        return [(windows.whole(self._missing.shape),) * 2]
+
+    def __iter__(self) -> Iterator[Progress]:
+        return self._progress
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    @contextmanager
+    def _computing(self) -> Iterator[None]:
+        """The clock runs, and BLAS is limited, only here: never while the caller has control."""
+        began = time.perf_counter()
+        try:
+            with single_threaded_blas():
+                yield
+        finally:
+            self._seconds += time.perf_counter() - began
+
+    def _drive(self) -> Any:
+        sizes = [windows.size(window) for window, _ in self._plan]
+        converged = True
+        with closing(Workers(self._threads, self._stopped)) as workers:
+            for number, (window, box) in enumerate(self._plan):
+                if self._stopped.is_set():
+                    return
+                with self._computing():
+                    self._part = part = Part(
+                        self._output, self._missing, window, box, self._method, self.settings
+                    )
+                steps = part.steps(workers)
+                while True:
+                    try:
+                        with self._computing():
+                            step = next(steps, None)
+                            if step is None:
+                                break
+                            scores = self._take(step, part, number)
+                    except Cancelled:
+                        return
+                    stage = step.stage
+                    self._history.append(
+                        Record(
+                            len(self._history) + 1, stage, self._seconds, *scores, step.change, step.residuals
+                        )
+                    )
+                    fraction = (sum(sizes[:number]) + step.fraction * sizes[number]) / sum(sizes)
+                    yield Progress(self._history[-1], fraction, part.transforms(), self._estimate)
+                    if self._stopped.is_set():
+                        return
+                converged &= part.step.converged
+                self._finish_part(with_uncertainty=True)
+        if self._plan:
+            self._status = "converged" if converged else "iteration limit"
+
+    def _take(self, step: Step, part: Part, number: int) -> tuple[float | None, float | None, float | None]:
+        """The step's PSNR: over the volume, over the filled voxels, and as estimated."""
+        self._output_is_stale = True
+        estimated = None
+        if step.held_out_errors is not None and (assessment := part.assessment()):
+            estimated = pooled_psnr([*self._assessments, assessment], self._peak)[0]
+        if self._score is None:
+            return None, None, estimated
+        self._score.update(number, part.box, self._current())
+        return *self._score.psnr(), estimated
+
+    def _current(self) -> np.ndarray:
+        if self._output_is_stale and self._part is not None:
+            self._part.write(self._output)
+            self._output_is_stale = False
+        return self._output
+
+    def _estimate(self) -> np.ndarray:
+        return self._current().copy()
+
+    def _finish_part(self, with_uncertainty: bool) -> None:
+        """Keep what the result needs of the current window, and let go of the rest."""
+        if (part := self._part) is None:
+            return
+        with self._computing(), closing(Workers(self._threads)) as workers:
+            self._current()
+            self._transforms.append(part.transforms())
+            self._parameters = self._parameters or part.parameters()
+            if assessment := part.assessment():
+                self._assessments.append(assessment)
+                self._warnings += assessment.warnings
+                if with_uncertainty:
+                    part.write_uncertainty(self._uncertainty_array(), workers)
+            elif part.wants_holdout and not self._stopped.is_set() and part.step.fraction == 1:
+                self._warnings.append("Too few voxels are observed to estimate the error.")
+            if part.frame.hot_count:
+                self._warnings.append(
+                    f"{part.frame.hot_count} lone voxels far outside the data's range were kept, "
+                    "but not used to fill others."
+                )
+        self._part = None
+
+    def _uncertainty_array(self) -> np.ndarray:
+        if self._uncertainty is None:
+            self._uncertainty = np.zeros(self._output.shape, np.float32)
+        return self._uncertainty
+
+    def result(self) -> Result:
+        self._progress.close()  # type: ignore[attr-defined]
+        if self._part is not None:
+            self._finish_part(with_uncertainty=windows.size(self._part.window) <= _QUICK_VOXELS)
+        warnings = list(dict.fromkeys(self._warnings))
+        if self._status == "stopped":
+            warnings.insert(0, "The run was stopped early: this is its latest estimate.")
+        elif self._status == "iteration limit":
+            warnings.insert(0, "The run ended at its iteration limit, before it converged.")
+        if self._plan:
+            warnings += guess_warnings(self._missing[self._plan[0][0]])
+        estimated, estimated_range, uncertainty = None, None, None
+        if not self._plan:
+            uncertainty = self._uncertainty_array()
+        elif len(self._assessments) == len(self._plan):
+            estimated, estimated_range = pooled_psnr(self._assessments, self._peak)
+            uncertainty = self._uncertainty
+        return Result(
+            data=self._output,
+            filled=self._missing,
+            status=self._status,
+            seconds=self._seconds,
+            settings=self.settings.as_keywords(),
+            parameters=self._parameters,
+            windows=tuple(self._transforms),
+            history=tuple(self._history),
+            estimated_psnr=estimated,
+            estimated_psnr_range=estimated_range,
+            uncertainty=uncertainty,
+            warnings=tuple(warnings),
+        )
+
+
+def _start_fill(output: np.ndarray, missing: np.ndarray, boxes: list[windows.Window]) -> float:
+    """Cover what lies under the mask with an observed value, and return the observed range."""
+    first = output.flat[np.argmin(missing)]
+    for box in boxes:
+        np.copyto(output[box], first, where=missing[box])
+    return float(output.max()) - float(output.min())

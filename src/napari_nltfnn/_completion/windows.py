@@ -1,0 +1,90 @@
+"""Small holes are filled from a window around them, not from the whole volume."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from .._algebra.boxes import block_counts, bounding_box
+from .result import Window
+
+_BLOCK = 8
+# Room for a shifted copy of a small hole on each side, and context to learn from.
+_MARGIN = 22
+_SMALLEST_WINDOW = 60_000
+_LARGEST_SHARE = 0.6
+_MOST_HOLES = 64
+
+
+def whole(shape: tuple[int, ...]) -> Window:
+    return tuple(slice(0, length) for length in shape)
+
+
+def extent(window: Window) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in window)
+
+
+def size(window: Window) -> int:
+    return math.prod(extent(window))
+
+
+def window_around(box: Window, shape: tuple[int, ...]) -> Window:
+    """The window that a hole with this bounding box is filled from."""
+    margin = _MARGIN
+    while True:
+        window = tuple(_widen(part, length, margin) for part, length in zip(box, shape, strict=True))
+        if size(window) >= min(_SMALLEST_WINDOW, math.prod(shape)):
+            return window
+        margin += margin // 4
+
+
+def _widen(part: slice, length: int, margin: int) -> slice:
+    """What a border cuts off on one side is made up on the other."""
+    start, stop, _ = part.indices(length)
+    wanted = min(length, stop - start + 2 * margin)
+    start = min(max(start - margin, 0), length - wanted)
+    return slice(start, start + wanted)
+
+
+def plan_windows(missing: np.ndarray) -> list[tuple[Window, Window]]:
+    """Pairs of a window to solve, largest first, and the box within it that it fills.
+
+    The boxes don't overlap, and together they hold every missing voxel.
+    """
+    everything = [(whole(missing.shape), whole(missing.shape))]
+    if np.count_nonzero(missing) > _LARGEST_SHARE * missing.size / 2:
+        return everything
+    labels, count = ndimage.label(block_counts(missing, _BLOCK), np.ones((3,) * missing.ndim))
+    if count > _MOST_HOLES:
+        return everything
+    boxes = [_tighten(blocks, missing) for blocks in ndimage.find_objects(labels)]
+    plan = [(window_around(box, missing.shape), box) for box in _merge(boxes, missing.shape)]
+    if sum(size(window) for window, _ in plan) > _LARGEST_SHARE * missing.size:
+        return everything
+    return sorted(plan, key=lambda pair: -size(pair[0]))
+
+
+def _tighten(blocks: Window, missing: np.ndarray) -> Window:
+    coarse = tuple(slice(part.start * _BLOCK, part.stop * _BLOCK) for part in blocks)
+    return tuple(
+        slice(outer.start + inner.start, outer.start + inner.stop)
+        for outer, inner in zip(coarse, bounding_box(missing[coarse]), strict=True)
+    )
+
+
+def _merge(boxes: list[Window], shape: tuple[int, ...]) -> list[Window]:
+    """Join boxes that overlap, or that are cheaper to solve together."""
+    apart: list[Window] = []
+    while boxes:
+        box = boxes.pop()
+        for other in apart:
+            pairs = list(zip(box, other, strict=True))
+            union = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
+            together, *alone = (size(window_around(each, shape)) for each in (union, box, other))
+            if together <= sum(alone) or all(a.start < b.stop and b.start < a.stop for a, b in pairs):
+                apart.remove(other)
+                boxes.append(union)
+                break
+        else:
+            apart.append(box)
+    return apart
