@@ -1,0 +1,31 @@
+"""SALTS: the Schatten-p quasi-norm under a learned orthogonal transform along each mode.
+
+    minimise  Σ_k a_k Σ σᵖ(slices of Z ×_k L_k)  over Z and orthogonal L_k, with Z = B where observed
+
+T. Wu, B. Gao, J. Fan, J. Xue and W. L. Woo, "Low-rank tensor completion based on self-adaptive learnable
+transforms", IEEE TNNLS, 2022. Built from a description of the model, with settings of our own: we had
+neither the authors' code nor theirs.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from .._algebra.modes import Mode, dct_matrix
+from .._algebra.shrinkage import schatten
+from .._settings import Settings
+from .admm import Parameters
+from .base import Problem, Step
+from .consensus import slice_term, solve_consensus
+
+DEFAULTS = Parameters(rho=1.1, mu=1e-1, weights=(1 / 3,) * 3)
+P = 0.7
+
+
+def solve(problem: Problem, settings: Settings) -> Iterator[Step]:
+    parameters = DEFAULTS.overridden_by(settings)
+    assert parameters.weights is not None
+    terms = [
+        slice_term(Mode(axis, dct_matrix(size), learn=True), partial(schatten, p=P), problem.workers, weight)
+        for axis, (size, weight) in enumerate(zip(problem.values.shape, parameters.weights, strict=True))
+    ]
+    return solve_consensus(problem, parameters, terms)
