@@ -17,7 +17,7 @@ _VOXELS_AT_ONCE = 1 << 18
 
 
 def peak_of(truth: ArrayLike) -> float:
-    """The span of the truth together with zero: its maximum, as in the paper, unless it has negative values."""
+    """The span of the truth together with zero: its maximum, as in the paper, unless it goes negative."""
     values = np.asarray(truth)
     if values.dtype.kind == "f":
         finite = np.isfinite(values)

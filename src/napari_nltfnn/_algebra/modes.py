@@ -29,7 +29,7 @@ def real_fourier_matrix(size: int) -> np.ndarray:
 def mode_product(
     matrix: np.ndarray, volume: np.ndarray, axis: int, workers: Workers, out: np.ndarray
 ) -> np.ndarray:
-    """out = volume ×_axis matrix. Each of the two is in C order, or is a C-order stack moved back to `axis`."""
+    """out = volume ×_axis matrix. Both arrays are in C order, as they stand or with `axis` moved first."""
     cost = len(matrix) * volume.size
     if axis == 1:
         workers.split(lambda part: np.matmul(matrix, volume[part], out=out[part]), len(volume), cost)

@@ -1,0 +1,31 @@
+"""Which slices of a volume a comparison shows and scores."""
+
+import numpy as np
+
+from .._metrics import per_slice
+
+
+def slice_axis_of(shape: tuple[int, ...], slice_axis: int | None = None) -> int | None:
+    """The given axis, or the shortest that is not a fourth axis of channels. None for a single image."""
+    axes = sorted((axis for axis, n in enumerate(shape) if n > 1), key=lambda axis: (shape[axis], -axis))
+    if len(axes) < 3:
+        return None
+    return axes[-3] if slice_axis is None else slice_axis % len(shape)
+
+
+def image_of(volume: np.ndarray, axis: int | None, index: int | None = None) -> np.ndarray:
+    """One slice as a 2-D image: by default the middle one, and always of the middle channel."""
+    if axis is not None:
+        count = volume.shape[axis]
+        if index is not None and not 0 <= index < count:
+            raise ValueError(f"There is no slice {index}: the {count} slices are numbered 0 to {count - 1}.")
+        volume = volume.take(count // 2 if index is None else index, axis)
+    while volume.ndim > 2:
+        shortest = int(np.argmin(volume.shape))
+        volume = volume.take(volume.shape[shortest] // 2, shortest)
+    return volume
+
+
+def slice_scores(estimate: np.ndarray, truth: np.ndarray, axis: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """PSNR and SSIM of each slice. A single image is one slice."""
+    return per_slice(estimate[None], truth[None], 0) if axis is None else per_slice(estimate, truth, axis)
