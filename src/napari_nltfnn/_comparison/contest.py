@@ -113,8 +113,8 @@ class _SharedHoldOut:
         plan = plan_holdout(missing, seed + 1)
         if plan is None:
             raise ValueError(
-                f"Only {np.count_nonzero(~missing)} voxels are observed, too few to rank methods by hold-out. "
-                "Give a reference."
+                f"Only {np.count_nonzero(~missing)} voxels are observed, too few to rank the methods by "
+                "hold-out. Give a reference."
             )
         self._index, self._weight, self._truth = plan.index, plan.weight, values.flat[plan.index]
         observed = values[~missing]

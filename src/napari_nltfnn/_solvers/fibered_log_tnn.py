@@ -1,6 +1,6 @@
 """3DLogTNN: 3DTNN with a logarithm, which spares large singular values. From the same paper.
 
-minimise  Σ_k a_k Σ log(σ(slices of DFT_k(Z)) + ε)  with Z = B where observed
+minimise  Σ_k (a_k/n_k) Σ log(σ(slices of DFT_k(Z)) + ε)  with Z = B where observed
 """
 
 from collections.abc import Iterator

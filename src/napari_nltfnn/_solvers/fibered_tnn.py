@@ -1,6 +1,6 @@
 """3DTNN: the tensor nuclear norm along all three modes.
 
-    minimise  Σ_k a_k Σ σ(slices of DFT_k(Z))  with Z = B where observed
+    minimise  Σ_k (a_k/n_k) Σ σ(slices of DFT_k(Z))  with Z = B where observed
 
 Y.-B. Zheng, T.-Z. Huang, X.-L. Zhao, T.-X. Jiang, T.-H. Ma and T.-Y. Ji, "Mixed noise removal in
 hyperspectral image via low-fibered-rank regularization", IEEE TGRS 58(1).

@@ -1,6 +1,6 @@
 """LTFNN, the convex twin of NLTFNN in the same paper: Algorithm 1 with the nuclear norm.
 
-minimise  Σ_i a_i Σ σ(slices of DFT_i(Z ×_i L_i)) + τ‖D·Z‖₁
+minimise  Σ_i (a_i/n_i) Σ σ(slices of DFT_i(Z ×_i L_i)) + τ‖D·Z‖₁
 over Z and orthogonal L_i, with Z = B where observed
 """
 
@@ -12,7 +12,7 @@ from .._settings import Settings
 from . import paper
 from .base import Problem, Step
 
-DEFAULTS = replace(paper.DEFAULTS, rho=1.05, tolerance=1e-4)
+DEFAULTS = replace(paper.DEFAULTS, rho=1.05)
 
 
 def solve(problem: Problem, settings: Settings) -> Iterator[Step]:

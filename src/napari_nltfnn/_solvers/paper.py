@@ -1,6 +1,6 @@
 """NLTFNN by the paper's Algorithm 1.
 
-    minimise  Σ_i a_i Σ log(1 + σ²(slices of DFT_i(Z ×_i L_i))) + τ‖D·Z‖₁
+    minimise  Σ_i (a_i/n_i) Σ log(1 + σ²(slices of DFT_i(Z ×_i L_i))) + τ‖D·Z‖₁
     over Z and orthogonal L_i, with Z = B where observed
 
 Z. Chen and X. Zhang, "A Novel Transformed Fibered Rank Approximation with Total Variation Regularization
@@ -21,7 +21,7 @@ from .admm import Parameters
 from .base import Problem, Step
 from .total_variation import TotalVariation
 
-DEFAULTS = Parameters(rho=1.02, mu=1e-4, mu_max=10.0, tolerance=1e-8, tau=1e-3, weights=(1 / 3,) * 3)
+DEFAULTS = Parameters(rho=1.02, mu=1e-4, mu_max=10.0, tau=1e-3, weights=(1 / 3,) * 3)
 
 # Memory sets the pace of a pointwise kernel: a voxel takes as long as this many multiply-adds of BLAS.
 _POINTWISE_COST = 50
