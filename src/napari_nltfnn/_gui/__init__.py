@@ -1,0 +1,1 @@
+"""Everything in the viewer, and the only package that imports Qt or napari."""

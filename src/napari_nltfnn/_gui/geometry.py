@@ -1,0 +1,79 @@
+"""Where layers lie: their shapes, their transforms, and the part in view."""
+
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+from napari.utils.transforms import CompositeAffine
+
+from .._completion.result import Window
+
+# Slices on each side of the one in view that a preview draws on.
+_PREVIEW_REACH = 12
+
+
+def full_resolution(layer: Image | Labels) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def spatial_shape(layer: Image | Labels) -> tuple[int, ...]:
+    """Without the colour axis."""
+    return tuple(int(length) for length in full_resolution(layer).shape[: layer.ndim])
+
+
+def placement(layer: Layer, window: Window | None = None) -> dict[str, Any]:
+    """The attributes that put another layer on top of this one, or on top of a window of it."""
+    place = {name: np.array(getattr(layer, name)) for name in ("scale", "translate", "rotate", "shear")}
+    if window is not None:
+        place["translate"] = CompositeAffine(**place)([part.start for part in window[: layer.ndim]])
+    return place | {"affine": layer.affine.affine_matrix.copy(), "units": layer.units}
+
+
+def mask_problem(mask: Labels, image: Image) -> str | None:
+    """Why what is painted in `mask` would not be what is filled in `image`."""
+    own, shape = spatial_shape(mask), spatial_shape(image)
+    if own != shape[-len(own) :]:
+        return f"“{mask.name}” has shape {own}, but “{image.name}” has shape {shape}. Press New mask."
+    corners = np.vstack([np.zeros(len(own)), np.diag(own)])
+    lead = np.zeros(len(shape) - len(own))
+    for corner in corners:
+        world = np.array(image.data_to_world([*lead, *corner]))[len(lead) :]
+        if np.abs(np.array(mask.world_to_data(world)) - corner).max() > 0.25:
+            return (
+                f"“{mask.name}” does not lie on top of “{image.name}”: their scale, translation or rotation "
+                "differ. Press New mask."
+            )
+    return None
+
+
+def hidden_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
+    """The layer's axes that have a slider, the one nearest the displayed plane last."""
+    offset = viewer.dims.ndim - layer.ndim
+    return [axis - offset for axis in viewer.dims.order if axis >= offset][:-2]
+
+
+def window_in_view(viewer: ViewerModel, image: Image) -> Window:
+    """The rectangle in sight, through the slices nearby. In a 3-D view, all that the displayed axes hold."""
+    shape, offset = spatial_shape(image), viewer.dims.ndim - image.ndim
+    displayed = [axis - offset for axis in viewer.dims.displayed]
+    camera = viewer.scene.camera
+    corners = np.tile(np.array(viewer.dims.point, float), (4, 1))
+    half = np.array(viewer.canvas.viewbox_size(viewer.layers)) / camera.zoom / 2
+    signs = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    corners[:, list(viewer.dims.displayed[-2:])] = np.array(camera.center[-2:]) + signs * half
+    seen = np.array([image.world_to_data(corner) for corner in corners])
+    window = []
+    for axis, length in enumerate(shape):
+        if axis not in displayed:
+            count = min(length, 2 * _PREVIEW_REACH + 1)
+            start = int(np.clip(round(seen[:, axis].mean()) - _PREVIEW_REACH, 0, length - count))
+            stop = start + count
+        elif viewer.dims.ndisplay == 3:
+            start, stop = 0, length
+        else:
+            start, stop = max(round(seen[:, axis].min()), 0), min(round(seen[:, axis].max()) + 1, length)
+        if start >= stop:
+            raise ValueError(f"No part of “{image.name}” is in view.")
+        window.append(slice(start, stop))
+    return (*window, *(slice(0, length) for length in full_resolution(image).shape[image.ndim :]))

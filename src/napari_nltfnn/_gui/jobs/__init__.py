@@ -1,0 +1,1 @@
+"""What runs in worker threads. Nothing here touches Qt or a layer, and the solvers are imported late."""

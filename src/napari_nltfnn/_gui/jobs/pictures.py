@@ -1,0 +1,104 @@
+"""Figures for the layers and the plots, computed where they can't hold up the viewer."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._completion.result import Record, Transforms
+from ..._settings import Settings
+
+_SAMPLE = 100_000
+# A live picture takes the energies from this many fibres along each axis.
+LIVE_FIBRES = 2048
+
+
+@dataclass(frozen=True)
+class Tick:
+    record: Record
+    fraction: float
+
+
+@dataclass(frozen=True, eq=False)
+class AxisTransform:
+    axis: int
+    matrix: np.ndarray
+    change: np.ndarray  # since the start
+    energy: np.ndarray  # each transformed slice's share of the whole
+    limits: tuple[float, float]  # magnitudes that suit a colour bar, for the matrix and for its change
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    data: Any
+    limits: tuple[float, float]
+    transforms: tuple[AxisTransform, ...] = ()
+
+
+def value_range(data: np.ndarray) -> tuple[float, float]:
+    """Finite and not empty, from a sample."""
+    chosen = (
+        np.random.default_rng(0).integers(data.size, size=_SAMPLE) if data.size > _SAMPLE else slice(None)
+    )
+    sample = data.flat[chosen].astype(np.float64)
+    sample = sample[np.isfinite(sample)]
+    low, high = (float(sample.min()), float(sample.max())) if sample.size else (0.0, 1.0)
+    return (low, high) if low < high else (low, low + (abs(low) or 1))
+
+
+def picture_of(data: np.ndarray, transforms: Transforms, settings: Settings, fibres: int) -> Picture:
+    return Picture(data, value_range(data), describe_transforms(data, transforms, settings, fibres))
+
+
+def describe_transforms(
+    data: np.ndarray, transforms: Transforms, settings: Settings, fibres: int
+) -> tuple[AxisTransform, ...]:
+    from ..._algebra.threads import single_threaded_blas
+    from ..._solvers import method_for
+
+    described = []
+    for axis, matrix in enumerate(transforms):
+        if len(matrix) == 1:
+            continue
+        part = data[transforms.window]
+        with single_threaded_blas():
+            energy = slice_energies(part, matrix, _axes_of(axis, transforms, part.shape), fibres)
+        change = matrix - _start_of(matrix, method_for(settings).start_transform)
+        limits = (_magnitude(matrix), _magnitude(change))
+        described.append(AxisTransform(axis, matrix, change, energy, limits))
+    return tuple(described)
+
+
+def _axes_of(axis: int, transforms: Transforms, shape: tuple[int, ...]) -> list[int]:
+    """A published method folds the channels of 4-D data into its slices, and learns one matrix for both."""
+    folded = [other for other, matrix in enumerate(transforms) if len(matrix) != shape[other]]
+    return sorted(folded, key=lambda other: (shape[other], -other)) if axis in folded else [axis]
+
+
+def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], fibres: int) -> np.ndarray:
+    """The share of ‖data‖² in each slice of data ×_axes matrix, from at most `fibres` fibres."""
+    moved = np.moveaxis(data, axes, range(-len(axes), 0))[None]
+    outer = moved.shape[: -len(axes)]
+    count = math.prod(outer)
+    chosen = np.random.default_rng(0).choice(count, fibres, False) if count > fibres else np.arange(count)
+    sample = moved[np.unravel_index(chosen, outer)].reshape(len(chosen), -1).astype(np.float64)
+    sample[~np.isfinite(sample)] = 0
+    sample /= np.abs(sample).max() or 1
+    energy = np.sum(np.abs(sample.astype(np.float32) @ matrix.T) ** 2, axis=0, dtype=np.float64)
+    return energy / (energy.sum() or 1)
+
+
+def _start_of(matrix: np.ndarray, start: str) -> np.ndarray:
+    from scipy.fft import dct
+
+    identity = np.eye(len(matrix), dtype=np.float32)
+    # An axis that the method leaves alone keeps the identity.
+    if start == "identity" or np.array_equal(matrix, identity):
+        return identity
+    return dct(identity, axis=0, norm="ortho")
+
+
+def _magnitude(matrix: np.ndarray) -> float:
+    """Rounding errors stay pale, and a few large entries don't wash out the rest."""
+    return max(float(np.quantile(np.abs(matrix), 0.995)), 1e-4)

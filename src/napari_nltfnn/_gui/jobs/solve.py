@@ -1,0 +1,67 @@
+"""A run on the whole image or on the part in view."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._completion.result import Progress, Result
+from .. import warm_up
+from ..state import Fill, Request
+from .control import Control
+from .pictures import LIVE_FIBRES, Picture, Tick, picture_of
+
+if TYPE_CHECKING:
+    from ..._completion.run import Run
+
+
+def drive(run: "Run", control: Control, picture: Callable[[Progress], Picture]) -> Result:
+    with control.interrupting(run.stop):
+        for progress in run:
+            control.send(Tick(progress.record, progress.fraction))
+            control.offer(lambda: picture(progress))  # noqa: B023 (called at once)
+            control.wait_while_paused()
+    return run.result()
+
+
+def fits_in_memory(request: Request) -> bool:
+    from ..._completion import inputs
+
+    needed = inputs.memory_needed(request.shape, request.data.dtype, request.settings)
+    return needed <= inputs.available_memory() and max(request.shape) <= inputs.LONGEST_AXIS
+
+
+def refuse_if_too_large(request: Request, advice: str) -> None:
+    from ..._completion import inputs
+
+    if not fits_in_memory(request):
+        needed = inputs.memory_needed(request.shape, request.data.dtype, request.settings)
+        raise ValueError(
+            f"Shape {request.shape} is too large to fill in one piece (about {needed / 1e9:,.1f} GB of "
+            f"memory). {advice}"
+        )
+
+
+def solve(request: Request, control: Control) -> Fill:
+    warm_up.wait(control, request.settings.preset)
+    from ..._completion.run import Run
+
+    if request.preview is not None:
+        refuse_if_too_large(request, "Zoom in further.")
+    elif not fits_in_memory(request):
+        from .tiles import solve_in_tiles
+
+        return solve_in_tiles(request, control)
+    data, missing, truth = request.load()
+    control.checkpoint()
+    settings = request.settings
+    result = drive(
+        Run(data, missing, settings, truth),
+        control,
+        lambda progress: picture_of(progress.estimate(), progress.transforms, settings, LIVE_FIBRES),
+    )
+    # Without one step there is no estimate to keep.
+    if not result.history:
+        control.checkpoint()
+    control.send(picture_of(result.data, result.transforms, settings, LIVE_FIBRES))
+    return Fill(request, data, truth, result, int(np.count_nonzero(result.filled)))

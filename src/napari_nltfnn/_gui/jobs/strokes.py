@@ -1,0 +1,135 @@
+"""Fill as I paint: bring a result up to date with the mask, solving only the holes that changed."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..._algebra.boxes import bounding_box, dilate
+from ..._completion.result import Progress, Result, Window
+from ..._completion.windows import window_around
+from .. import warm_up
+from ..state import Fill, Request, ValueMask
+from .control import Control
+from .pictures import LIVE_FIBRES, Picture, describe_transforms, value_range
+from .solve import drive, refuse_if_too_large
+
+# More holes than this, as a proposed mask has, are solved in one run.
+_MOST_RUNS = 8
+
+
+class Strokes:
+    """Only one job at a time may use this.
+
+    The work is the difference between the mask and what is `_settled`, never a list of strokes.
+    So a cancelled solve loses nothing, and erasing, undo and redo need no cases of their own.
+    """
+
+    def __init__(self, start: Fill | None = None) -> None:
+        """`start` is a finished run on a painted mask, whose holes need no second solve."""
+        self._start = start
+        self._loaded = False
+
+    def _load(self, request: Request) -> None:
+        refuse_if_too_large(request, "Press Run, which works in tiles, or Preview.")
+        # What is missing though nobody painted it must not be filled from.
+        self._source, self._absent, self._truth = replace(request, mask=ValueMask(None)).load()
+        if (start := self._start) is None:
+            self._data = np.array(self._source, order="C")
+            self._filled = np.zeros(self._data.shape, bool)
+            self._painted = self._filled.copy()
+            uncertainty = None
+        else:
+            self._data, self._filled = start.result.data.copy(), start.result.filled.copy()
+            self._painted = start.request.mask.missing(self._source, request.window).copy()
+            uncertainty = start.result.uncertainty
+        self._settled = self._painted.copy()
+        self._uncertainty = (
+            np.zeros(self._data.shape, np.float32) if uncertainty is None else uncertainty.copy()
+        )
+        self._unassessed = self._painted & (uncertainty is None)
+        self._limits = value_range(self._source)
+        self._start, self._loaded = None, True
+
+    def refill(self, request: Request, control: Control) -> Fill:
+        warm_up.wait(control, request.settings.preset)
+        if not self._loaded:
+            self._load(request)
+        painted = request.mask.missing(self._source, request.window)
+        erased = self._painted & ~painted
+        holes = _holes_touching(painted, erased | (painted & ~self._settled))
+        for box, hole in holes:
+            self._settled[box][hole] = False
+        if erased.any():
+            self._restore(erased)
+            control.send(Picture(self._data, self._limits))
+        results: list[Result] = []
+        for box, hole in holes:
+            if not control.stopped.is_set():
+                results.append(self._solve(request, painted, box, hole, control))
+        control.send(Picture(self._data, self._limits))
+        result, count = self._combined(request, results), int(np.count_nonzero(self._filled))
+        return Fill(request, self._source, self._truth, result, count, by_strokes=True)
+
+    def _restore(self, erased: np.ndarray) -> None:
+        box = bounding_box(erased)
+        np.copyto(self._data[box], self._source[box], where=erased[box])
+        for array in (self._painted, self._settled, self._filled, self._unassessed, self._uncertainty):
+            array[box][erased[box]] = 0
+
+    def _solve(
+        self, request: Request, painted: np.ndarray, box: Window, hole: np.ndarray, control: Control
+    ) -> Result:
+        from ..._completion.run import Run
+
+        window = window_around(box, painted.shape)
+        inner = tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, window, strict=True))
+
+        def show(state: Progress | Result) -> Picture:
+            estimate = state.data if isinstance(state, Result) else state.estimate()
+            np.copyto(self._data[box], estimate[inner], where=hole)
+            for flags in (self._painted, self._filled, self._unassessed):
+                flags[box] |= hole
+            transforms = describe_transforms(estimate, state.transforms, request.settings, LIVE_FIBRES)
+            return Picture(self._data, self._limits, transforms)
+
+        truth = None if self._truth is None else self._truth[window]
+        missing = painted[window] | self._absent[window]
+        result = drive(Run(self._source[window], missing, request.settings, truth), control, show)
+        if result.history:
+            control.send(show(result))
+        if result.status != "stopped":
+            self._settled[box] |= hole
+            if result.uncertainty is not None:
+                np.copyto(self._uncertainty[box], result.uncertainty[inner], where=hole)
+                self._unassessed[box][hole] = False
+        return result
+
+    def _combined(self, request: Request, results: list[Result]) -> Result:
+        """The whole volume, with the figures of the last hole that was solved."""
+        nothing = Result(self._data, self._filled, "converged", 0.0, request.settings.as_keywords())
+        return replace(
+            results[-1] if results else nothing,
+            data=self._data,
+            filled=self._filled,
+            uncertainty=None if self._unassessed.any() else self._uncertainty,
+            seconds=sum(result.seconds for result in results),
+            warnings=tuple(dict.fromkeys(warning for result in results for warning in result.warnings)),
+        )
+
+
+def _holes_touching(painted: np.ndarray, changed: np.ndarray) -> list[tuple[Window, np.ndarray]]:
+    """The box of each connected hole in or beside `changed`, and its voxels within that box."""
+    if not (changed.any() and painted.any()):
+        return []
+    outer = bounding_box(painted | changed)
+    labels, _ = ndimage.label(painted[outer], np.ones((3,) * painted.ndim))
+    touched = np.unique(labels[dilate(changed[outer], (1,) * painted.ndim) & painted[outer]])
+    if len(touched) > _MOST_RUNS:
+        labels, touched = np.isin(labels, touched).view(np.uint8), np.array([1])
+    boxes = ndimage.find_objects(labels)
+    return [(_within(outer, boxes[label - 1]), labels[boxes[label - 1]] == label) for label in touched]
+
+
+def _within(outer: Window, box: Window) -> Window:
+    return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(outer, box, strict=True))

@@ -1,0 +1,56 @@
+"""PSNR, or the solver's residuals, step by step."""
+
+from collections.abc import Iterable
+
+from magicgui.widgets import ComboBox
+
+from ..._completion.result import Record
+from ..plots import Colours, CurvePlot
+from ..widgets import row, text_label
+from .base import Tab
+
+
+class ConvergenceTab(Tab):
+    def __init__(self) -> None:
+        super().__init__()
+        self._records: list[Record] = []
+        self._truth: str | None = None
+        self.caption = text_label("The PSNR of each step appears here.", wrap=True)
+        self.quantity = ComboBox(choices=["PSNR", "Residuals"], tooltip="Residuals fall as a run converges.")
+        self.quantity.changed.connect(self.redraw)
+        self.plot = CurvePlot("step", "dB")
+        self.column.addWidget(row(self.caption, self.quantity, wide=self.caption))
+        self.column.addWidget(self.plot, 1)
+
+    def set_colours(self, colours: Colours) -> None:
+        self.plot.set_colours(colours)
+
+    def begin(self, truth: str | None) -> None:
+        self._records, self._truth = [], truth
+
+    def extend(self, records: Iterable[Record]) -> None:
+        self._records += records
+        self.redraw()
+
+    def draw(self) -> None:
+        records = self._records
+        series: dict[str, list[float | None]]
+        if self._truth:
+            caption = f"PSNR against {self._truth}"
+            series = {
+                "filled voxels": [record.psnr_filled for record in records],
+                "whole volume": [record.psnr for record in records],
+            }
+        else:
+            caption = "PSNR estimated by hold-out"
+            series = {"estimate": [record.estimated_psnr for record in records]}
+        unmeasured = bool(records) and all(value is None for values in series.values() for value in values)
+        residuals = unmeasured or self.quantity.value == "Residuals"
+        if residuals:
+            caption = "No truth and no hold-out yet: residuals" if unmeasured else "Change and residuals"
+            names = dict.fromkeys(name for record in records for name in record.residuals)
+            series = {"change": [record.change or None for record in records]}
+            series |= {name: [record.residuals.get(name) or None for record in records] for name in names}
+        self.caption.setText(caption)
+        self.plot.name_axes("step", "" if residuals else "dB", logarithmic=residuals)
+        self.plot.draw({name: (range(1, len(values) + 1), values) for name, values in series.items()})

@@ -1,0 +1,88 @@
+"""Works the dock as a user would."""
+
+import threading
+
+import numpy as np
+from qtpy.QtWidgets import QApplication
+from volumes import smooth_volume
+
+SHAPE = (8, 24, 28)
+TRUTH = smooth_volume(SHAPE)
+HOLE = np.s_[3:5, 8:12, 10:14]
+
+
+def damaged():
+    volume = TRUTH.copy()
+    volume[HOLE] = 5
+    return volume
+
+
+class Driver:
+    def __init__(self, qtbot, viewer, dock):
+        self.qtbot, self.viewer, self.dock = qtbot, viewer, dock
+        self.panels = dock.panels
+        self.form, self.bar, self.summary = dock.panels.form, dock.panels.bar, dock.panels.summary
+
+    def open_damaged(self, **attributes):
+        """An image with a bright artefact, and a mask over that."""
+        self.image = self.viewer.add_image(damaged(), **{"name": "scan"} | attributes)
+        self.new_mask()
+        self.mask.data[HOLE] = 1
+        self.mask.refresh()
+
+    def open_sampled(self, data=TRUTH, keep=50, **attributes):
+        self.image = self.viewer.add_image(data, **{"name": "scan"} | attributes)
+        self.form.kind.value, self.form.keep.value = "Random", keep
+
+    def new_mask(self):
+        self.form.new_mask.click()
+        self.mask = self.form.mask_layer.layer
+        return self.mask
+
+    def press(self, button):
+        QApplication.processEvents()
+        assert button.isEnabled(), self.bar.status.text()
+        button.click()
+
+    def start(self):
+        self.press(self.bar.run)
+
+    def run(self):
+        self.start()
+        self.settle()
+        return self.result
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def settle(self):
+        session = self.dock.session
+        workers = (self.bar.worker, session.scorer, session.painter, self.panels.inspector.worker)
+        self.until(lambda: not any(worker.busy for worker in workers))
+
+    def start_and_see_a_picture(self):
+        self.start()
+        self.until(lambda: self.result is not None and self.result.metadata["status"] == "running")
+
+    def wait_for_threads(self):
+        self.until(lambda: not any(thread.name == "nltfnn-job" for thread in threading.enumerate()))
+
+    @property
+    def result(self):
+        outputs = self.dock.session.result
+        return outputs and outputs.layer()
+
+    def show(self, role):
+        self.panels.inspector.boxes[role].value = True
+        self.settle()
+        return self.dock.session.latest.layer(role)
+
+    def open_tab(self, tab):
+        self.panels.tabs.setCurrentWidget(tab)
+        return tab
+
+    def run_copied_script(self):
+        self.press(self.panels.copy_button)
+        names = {"viewer": self.viewer}
+        exec(QApplication.clipboard().text(), names)
+        return names["result"]
