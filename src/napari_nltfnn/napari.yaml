@@ -2,6 +2,18 @@ name: napari-nltfnn
 display_name: NLTFNN
 contributions:
   commands:
+    - id: napari-nltfnn.read
+      title: Open a volume
+      python_name: napari_nltfnn._gui.io:get_reader
+    - id: napari-nltfnn.open_with_metadata
+      title: Open with voxel size and metadata (NLTFNN)...
+      python_name: napari_nltfnn._gui.io:open_with_metadata
+    - id: napari-nltfnn.write_image
+      title: Save an image with its metadata
+      python_name: napari_nltfnn._gui.io:write_image
+    - id: napari-nltfnn.write_labels
+      title: Save a mask
+      python_name: napari_nltfnn._gui.io:write_labels
     - id: napari-nltfnn.dock
       title: Complete
       python_name: napari_nltfnn._gui.dock:CompleteDock
@@ -21,3 +33,20 @@ contributions:
     - command: napari-nltfnn.sample_hyperspectral
       key: hyperspectral
       display_name: Indian Pines hyperspectral cube (Purdue University, CC BY 3.0)
+  readers:
+    - command: napari-nltfnn.read
+      accepts_directories: true
+      filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip",
+                          "*.mat", "*.npz", "*.zarr", "*.dcm", "*.dicom", "*.ima"]
+  writers:
+    - command: napari-nltfnn.write_image
+      display_name: Volume with its metadata
+      layer_types: [image]
+      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr]
+    - command: napari-nltfnn.write_labels
+      display_name: Mask
+      layer_types: [labels]
+      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr]
+  menus:
+    napari/file/io_utilities:
+      - command: napari-nltfnn.open_with_metadata

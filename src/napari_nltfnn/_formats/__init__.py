@@ -1,0 +1,23 @@
+"""Users' files, in and out with their metadata. One module a format, listed in `table`."""
+
+from .errors import ExistsError, FileError
+from .opening import matched, read, read_one
+from .saving import Saved, check_result, save_result, usual_suffix, write
+from .table import FORMATS, split_name
+from .volume import Volume
+
+__all__ = [
+    "FORMATS",
+    "ExistsError",
+    "FileError",
+    "Saved",
+    "Volume",
+    "check_result",
+    "matched",
+    "read",
+    "read_one",
+    "save_result",
+    "split_name",
+    "usual_suffix",
+    "write",
+]

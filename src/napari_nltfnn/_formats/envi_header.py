@@ -1,0 +1,76 @@
+"""The text of an ENVI header.
+
+Spectral Python's parser reads only the locale's encoding and splits every value at its commas. Here values
+stay as they were written, so that a coordinate system or a vendor's field goes back unchanged.
+"""
+
+import re
+from pathlib import Path
+
+from .errors import FileError
+from .text import read_text
+
+Fields = dict[str, str]
+
+_STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
+
+
+def parse(path: Path) -> tuple[Fields, str]:
+    """The fields under lower-case keys, and the file's encoding."""
+    text, encoding = read_text(path)
+    lines = (line for line in text.split("\n") if line.strip() and not line.lstrip().startswith(";"))
+    if not next(lines, "").strip().upper().startswith("ENVI"):
+        raise FileError(f"{path} is not an ENVI header: expected its first line to be ENVI.")
+    fields: Fields = {}
+    for line in lines:
+        key, equals, value = line.partition("=")
+        if not equals:
+            continue
+        key, parts = " ".join(key.lower().split()), [value.strip()]
+        depth = value.count("{") - value.count("}") if parts[0].startswith("{") else 0
+        while depth > 0:
+            if (more := next(lines, None)) is None:
+                raise FileError(f"{path} is truncated: expected a }} to close the value of {key!r}.")
+            parts.append(more.rstrip())
+            depth += more.count("{") - more.count("}")
+        value = "\n".join(parts)
+        if key in _STRUCTURE and fields.get(key, value) not in (value, ""):
+            raise FileError(f"{path} gives {key!r} twice: as {fields[key]} and as {value}.")
+        fields[key] = value
+    return fields, encoding
+
+
+def save(path: Path, fields: Fields, encoding: str) -> None:
+    text = "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in fields.items())
+    path.write_bytes(text.encode(encoding, "replace"))
+
+
+def items(value: str) -> list[str]:
+    inside = re.sub(r"^\{|\}[^}]*$", "", value).strip().removesuffix(",")
+    return [item.strip() for item in inside.split(",")] if inside else []
+
+
+def word(fields: Fields, key: str) -> str:
+    """A single value. The specification allows no comment after one, but people write them."""
+    return fields.get(key, "").partition(";")[0].strip().strip("{}\"'").strip()
+
+
+def whole_number(path: Path, fields: Fields, key: str, default: int | None = None) -> int:
+    value = word(fields, key)
+    if not value and default is not None:
+        return default
+    if not re.fullmatch(r"\+?[0-9]{1,30}(\.0{0,2})?", value):
+        found = f"not {value[:40]!r}" if value else "but it is missing"
+        raise FileError(f"{path}: expected {key!r} to be a whole number, {found}.")
+    return int(value.partition(".")[0])
+
+
+def numbers(value: str) -> list[float] | None:
+    try:
+        return [float(item) for item in items(value)]
+    except ValueError:
+        return None
+
+
+def braced(values: list[object]) -> str:
+    return "{" + ", ".join(map(str, values)) + "}"

@@ -1,0 +1,62 @@
+"""NumPy's .npz: named arrays in a zip archive."""
+
+import math
+import zipfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from . import npy
+from .errors import FileError, check_fits
+from .lazy import Box, from_file
+from .volume import Volume, is_image
+
+
+def read(path: Path) -> list[Volume]:
+    images, companions, notes = {}, {}, []
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy"):
+                continue
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as file:
+                shape, _, dtype = npy.read_header(file)
+            if dtype.hasobject:
+                notes.append(f"Skipped {name!r}: it holds pickled Python objects, which are never loaded.")
+                continue
+            if (size := math.prod(shape) * dtype.itemsize) > member.file_size:
+                raise FileError(
+                    f"{path} is truncated: expected {size:,} bytes for {name!r} of shape {shape}."
+                )
+            if dtype.kind in "biuf" and is_image(shape):
+                images[name] = from_file(path, "NumPy .npz", shape, dtype, partial(_fetch, path, name))
+            elif len(shape) > 2:
+                notes.append(f"Skipped {name!r}: it is of type {dtype} and shape {shape}.")
+            if len(shape) <= 2:
+                companions[name] = _load(path, name)
+    if notes and not images:
+        raise FileError(f"{path} holds no image of real numbers. {' '.join(notes)}")
+    return [Volume(data, name, companions=companions, notes=tuple(notes)) for name, data in images.items()]
+
+
+def write(path: Path, volume: Volume) -> None:
+    name = volume.name or "data"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+            npy.write_array(file, volume.data)
+        for other, value in volume.companions.items():
+            if other != name and not np.asarray(value).dtype.hasobject:
+                with archive.open(f"{other}.npy", "w", force_zip64=True) as file:
+                    np.lib.format.write_array(file, np.asarray(value), allow_pickle=False)
+
+
+def _load(path: Path, name: str) -> np.ndarray:
+    with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
+        check_fits(path, archive.getinfo(f"{name}.npy").file_size)
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
+    whole = _load(path, name)
+    return whole if whole[box].size == whole.size else whole[box].copy()

@@ -1,0 +1,78 @@
+"""The XML inside an OME-TIFF. It is edited in place, so that what it says about the experiment stays."""
+
+from typing import Any
+from xml.dom import minidom
+
+import numpy as np
+
+from .volume import Volume, voxel_size
+
+TYPES = {
+    **{np.dtype(f"{sign}int{bits}"): f"{sign}int{bits}" for sign in ("u", "") for bits in (8, 16, 32)},
+    np.dtype(np.float32): "float",
+    np.dtype(np.float64): "double",
+}
+# axis: (attribute, the unit that the schema assumes)
+_SIZES = {**{axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"}, "T": ("TimeIncrement", "s")}
+_UNITS = {"micron": "µm", "um": "µm", "sec": "s", "meters": "m", "inch": "in"}
+_LENGTHS, _TIMES = ("m", "cm", "mm", "µm", "nm", "pm", "Å", "km", "in"), ("s", "ms", "µs", "ns", "min", "h")
+
+
+def of_image(xml: str, index: int) -> str:
+    """The document with one of its images alone."""
+    document = minidom.parseString(xml)
+    for position, image in enumerate(_named(document, "Image")):
+        if position != index:
+            image.parentNode.removeChild(image)
+    return document.toxml()
+
+
+def sizes(xml: str) -> dict[str, tuple[float, str]]:
+    pixels = _named(minidom.parseString(xml), "Pixels")[0]
+    return {
+        axis: (voxel_size(pixels.getAttribute(name)), pixels.getAttribute(f"{name}Unit") or unit)
+        for axis, (name, unit) in _SIZES.items()
+        if pixels.hasAttribute(name)
+    }
+
+
+def size_attributes(volume: Volume) -> dict[str, Any]:
+    attributes: dict[str, Any] = {}
+    for axis, (name, _) in _SIZES.items():
+        if along := volume.along(axis):
+            unit = _UNITS.get(along[1].lower(), along[1])
+            attributes[name] = along[0]
+            if unit in (_TIMES if axis == "T" else _LENGTHS):
+                attributes[f"{name}Unit"] = unit
+            elif axis != "T":
+                attributes[f"{name}Unit"] = "pixel"
+    return attributes
+
+
+def rewritten(xml: str, volume: Volume, dtype: np.dtype, planes: int) -> bytes:
+    """For the same image stored as `planes` consecutive pages of one little-endian file."""
+    document = minidom.parseString(xml)
+    pixels = _named(document, "Pixels")[0]
+    known = sizes(xml)
+    changed = any(volume.along(axis) != known.get(axis) for axis in _SIZES if axis in (volume.axes or ""))
+    for name, value in (size_attributes(volume) if changed else {}).items():
+        pixels.setAttribute(name, str(value))
+    if pixels.getAttribute("Type") != TYPES[dtype] and pixels.hasAttribute("SignificantBits"):
+        pixels.removeAttribute("SignificantBits")
+    pixels.setAttribute("Type", TYPES[dtype])
+    pixels.setAttribute("BigEndian", "false")
+    first, *others = _named(pixels, "TiffData")
+    pages = document.createElement(first.tagName)
+    pages.setAttribute("IFD", "0")
+    pages.setAttribute("PlaneCount", str(planes))
+    pixels.replaceChild(pages, first)
+    for other in others:
+        pixels.removeChild(other)
+    root: Any = document.documentElement
+    if root.hasAttribute("UUID"):  # it names the source file
+        root.removeAttribute("UUID")
+    return document.toxml("UTF-8")
+
+
+def _named(parent: Any, name: str) -> list[Any]:
+    return list(parent.getElementsByTagNameNS("*", name))

@@ -1,0 +1,72 @@
+"""From a path to volumes, whatever the format."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import FileError, reading
+from .lazy import reordered
+from .table import format_to_read
+from .volume import Volume
+
+# A file larger than this stays on disk if its format allows.
+LARGEST_LOADED = 512 * 2**20
+
+
+def read(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Volume]:
+    """Every volume in a file or folder. With `lazy`, small ones stay on disk too."""
+    path = Path(path)
+    with reading(path, "a volume"):
+        row = format_to_read(path)
+    with reading(path, row.label):
+        volumes = row.module.read(path.absolute())
+    if not volumes:
+        raise FileError(f"{path} holds no image: expected an array of real numbers with two axes or more.")
+    volumes = [replace(volume, format=volume.format or row.name, path=path.absolute()) for volume in volumes]
+    if lazy or sum(volume.data.nbytes for volume in volumes) > LARGEST_LOADED:
+        return volumes
+    return [replace(volume, data=np.asarray(volume.data)) for volume in volumes]
+
+
+def read_one(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    lazy: bool = False,
+    option: str = "--variable",
+) -> Volume:
+    """The volume named `variable`, or the only one. `option` is how the user names one."""
+    volumes = read(path, lazy=True)
+    if variable is not None and any(volume.name for volume in volumes):
+        chosen = [volume for volume in volumes if volume.name == variable]
+        problem = f"has no volume named {variable!r}"
+    else:
+        chosen = [volume for volume in volumes if volume.data.ndim > 2] or volumes
+        problem = "holds several volumes"
+    if len(chosen) != 1:
+        listing = ", ".join(f"{volume.name} {volume.data.shape}" for volume in volumes)
+        raise FileError(f"{path} {problem}. Choose one with {option}: {listing}.")
+    (volume,) = chosen
+    if lazy or volume.data.nbytes > LARGEST_LOADED:
+        return volume
+    return replace(volume, data=np.asarray(volume.data))
+
+
+def matched(other: Volume, volume: Volume) -> Any:
+    """The data of a mask or reference in the axis order of `volume`, which may be of another format."""
+    # MATLAB's rows and columns are only a habit, so they overrule nothing.
+    if other.axes in ("YX", "XY") and other.format != "matlab" and volume.axes and volume.has_plane:
+        plane = other.arranged(volume.axes).data
+        if all(part in (1, whole) for part, whole in zip(plane.shape, volume.data.shape, strict=True)):
+            return plane
+    if not (other.has_plane and volume.has_plane) or other.data.ndim != volume.data.ndim:
+        return other.data
+    if other.data.shape == volume.data.shape and other.plane_leads == volume.plane_leads:
+        return other.data
+    theirs, ours = other.slices_first().axes, volume.slices_first().axes
+    assert theirs and ours and other.axes and volume.axes
+    turned = reordered(other.data, [other.axes.index(theirs[ours.index(axis)]) for axis in volume.axes])
+    return turned if turned.shape == volume.data.shape else other.data

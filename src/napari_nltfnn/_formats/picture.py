@@ -1,0 +1,48 @@
+"""One PNG, BMP or JPEG image: a mask drawn in another program, a photograph, or a band of a folder."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from .errors import FileError
+from .volume import Volume
+
+
+def read(path: Path) -> list[Volume]:
+    data = load(path)
+    return [Volume(data, axes="YXS"[: data.ndim])]
+
+
+def load(path: Path) -> np.ndarray:
+    with path.open("rb") as file:
+        start = file.read(26)
+        # In a PNG these two bytes are the bit depth and the colour type. Pillow would drop the low bits.
+        if start.startswith(b"\x89PNG") and start[24:25] == b"\x10" and start[25:] != b"\0":
+            raise FileError(
+                f"{path} is a 16-bit colour PNG, which cannot be read exactly. Convert it to TIFF."
+            )
+        with Image.open(file, formats=("PNG", "BMP", "JPEG")) as image:
+            if image.mode not in ("P", "CMYK"):
+                return np.array(image.convert("L") if image.mode == "LA" else image)
+            colours = np.array(image.convert("RGBA"))[..., :3]
+    return colours[..., 0] if (colours == colours[..., :1]).all() else colours
+
+
+def holds(suffix: str, shape: tuple[int, ...], dtype: np.dtype) -> bool:
+    """Whether such an image is stored without loss."""
+    if suffix.lower() == ".png":
+        grey = len(shape) == 2 and dtype.name in ("bool", "uint8", "uint16")
+        return grey or (shape[2:] in ((3,), (4,)) and dtype == np.uint8)
+    return suffix.lower() == ".bmp" and shape[2:] in ((), (3,)) and len(shape) > 1 and dtype == np.uint8
+
+
+def objection(path: Path, volume: Volume) -> str | None:
+    if holds(path.suffix, volume.data.shape, volume.data.dtype):
+        return None
+    return f"{path.suffix} cannot hold {volume.data.dtype} of shape {volume.data.shape} exactly; use .tif"
+
+
+def write(path: Path, volume: Volume) -> None:
+    data = volume.slices_first().data if "S" in (volume.axes or "") or volume.data.ndim == 2 else volume.data
+    Image.fromarray(np.ascontiguousarray(data, data.dtype.newbyteorder("="))).save(path)

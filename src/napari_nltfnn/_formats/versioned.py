@@ -1,0 +1,66 @@
+"""The JSON documents of our own: each says what it is, and in which version of its format."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import FileError, reading
+from .text import read_text
+
+
+def stamp(kind: str, version: int) -> dict[str, Any]:
+    return {"format": f"napari-nltfnn {kind}", "format_version": version}
+
+
+def check(document: Any, kind: str, version: int, source: object) -> None:
+    expected = stamp(kind, version)["format"]
+    if not isinstance(document, dict) or document.get("format") != expected:
+        raise FileError(f'{source} is of another kind: expected a JSON object with "format": "{expected}".')
+    found = document.get("format_version")
+    if type(found) is not int or found < 1:
+        raise FileError(f'{source} needs a "format_version" that is a whole number from 1, not {found!r}.')
+    if found > version:
+        raise FileError(
+            f"{source} has format version {found}, and this napari-nltfnn reads up to version {version}. "
+            "Upgrade napari-nltfnn to open it."
+        )
+
+
+def load(path: str | os.PathLike[str], kind: str, version: int) -> dict[str, Any]:
+    path = Path(path)
+    if not path.exists():
+        raise FileError(f"{path} does not exist.")
+    with reading(path, f"JSON ({kind})"):
+        document = json.loads(read_text(path)[0], object_pairs_hook=_without_repeats)
+    check(document, kind, version, path)
+    return document
+
+
+def dumps(document: Any) -> str:
+    return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def plain(value: Any) -> Any:
+    """In JSON's own types. JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if values.setdefault(key, value) != value and value == value:
+            raise ValueError(f"{key!r} is given twice, with different values")
+    return values
