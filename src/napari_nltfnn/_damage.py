@@ -144,7 +144,7 @@ def _cuts(
 
 
 def _ends_abruptly(flank: list[np.ndarray], level: np.ndarray, alone: bool) -> np.ndarray:
-    """Whether live data runs right up to each flat. `flank` is its three nearest lines or planes on a side."""
+    """Whether live data runs right up to each flat. `flank` is the three nearest to it on one side."""
     nearest, second, third = (np.subtract(rows, level, dtype=np.float64) for rows in flank)
     size = np.count_nonzero(~np.isnan(nearest), axis=1)
     support, support_beyond = (np.count_nonzero(np.abs(rows) > 0, axis=1) for rows in (nearest, third))
@@ -175,5 +175,5 @@ def _describe(shape: tuple[int, ...], along: tuple[int, ...], damaged: np.ndarra
     return f"{_counted(count, kind)} at {listed} on axis {across[0]}"
 
 
-def _counted(count: int, noun: str) -> str:
+def _counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

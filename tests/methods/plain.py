@@ -1,4 +1,4 @@
-"""Untuned transcriptions in double precision, with a full SVD of every slice, to check the solvers against."""
+"""Untuned transcriptions in double precision, with a full SVD of every slice, to check solvers against."""
 
 import numpy as np
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-
 from methods import plain
+from volumes import gaps, smooth_volume
+
 from napari_nltfnn import complete
 from napari_nltfnn._algebra.shrinkage import log_determinant, soft
-from volumes import gaps, smooth_volume
 
 GIVEN = {"tau": 0.02, "weights": (0.5, 0.3, 0.2), "rho": 1.2, "mu": 0.5, "mu_max": 4.0, "max_iterations": 20}
 

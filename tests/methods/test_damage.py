@@ -5,9 +5,9 @@ import nibabel
 import numpy as np
 import pytest
 from tensorly.datasets import load_indian_pines
+from volumes import smooth_volume
 
 from napari_nltfnn._damage import find_damage
-from volumes import smooth_volume
 
 SHAPE = (40, 44, 20)
 

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+from volumes import gaps, smooth_volume
 
 from napari_nltfnn._metrics import peak_of, per_slice, psnr, rse, scores, ssim
-from volumes import gaps, smooth_volume
 
 
 def noisy_pair(shape=(14, 16, 12)):

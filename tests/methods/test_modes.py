@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
+from methods import plain
 from scipy.linalg import orthogonal_procrustes
 from scipy.stats import ortho_group
+from volumes import smooth_volume
 
-from methods import plain
 from napari_nltfnn._algebra.modes import Mode, nearest_orthogonal
 from napari_nltfnn._algebra.periodic import DifferenceSystem, difference, difference_adjoint
 from napari_nltfnn._algebra.shrinkage import log_determinant, soft
 from napari_nltfnn._algebra.singular import shrink_slices
 from napari_nltfnn._algebra.threads import Workers
-from volumes import smooth_volume
 
 SHAPES = [(7, 10, 4), (6, 3, 9), (1, 5, 2), (2, 1, 1)]
 

@@ -5,13 +5,13 @@ from itertools import count
 import numpy as np
 import pytest
 from scipy import fft
+from volumes import gaps, rmse, smooth_volume
 
 from napari_nltfnn import complete
 from napari_nltfnn._algebra.threads import Cancelled, Workers
 from napari_nltfnn._settings import METHOD_NAMES, Settings
 from napari_nltfnn._solvers import METHODS, method_for
 from napari_nltfnn._solvers.base import Problem
-from volumes import gaps, rmse, smooth_volume
 
 each_method = pytest.mark.parametrize("method", METHOD_NAMES)
 

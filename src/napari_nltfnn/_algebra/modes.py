@@ -62,7 +62,7 @@ class Mode:
         self, axis: int, transform: np.ndarray, *, fourier: bool = False, learn: bool = False
     ) -> None:
         self.axis = axis
-        self._learn = learn
+        self.learn = learn
         self._fourier = real_fourier_matrix(len(transform)) if fourier else None
         self._matrix = transform if self._fourier is None else self._fourier @ transform
 
@@ -78,9 +78,9 @@ class Mode:
         stack = np.empty(np.moveaxis(volume, self.axis, 0).shape, np.float32)
         forward = self._matrix.astype(np.float32)
         mode_product(forward, volume, self.axis, workers, np.moveaxis(stack, 0, self.axis))
-        shrunk = np.empty_like(stack) if self._learn else stack
+        shrunk = np.empty_like(stack) if self.learn else stack
         self._shrink_stack(stack, shrinkage, workers, shrunk)
-        if self._learn:
+        if self.learn:
             self._turn_towards(shrunk, stack, workers)
         backward = self._matrix.T.astype(np.float32)
         mode_product(backward, np.moveaxis(shrunk, 0, self.axis), self.axis, workers, out)
@@ -106,6 +106,6 @@ class Mode:
         parts = workers.split(
             lambda part: left[:, part] @ right[:, part].T, left.shape[1], len(stack) * stack.size
         )
-        cross = np.sum(parts, axis=0, dtype=np.float64)
+        cross = np.array(parts, np.float64).sum(axis=0)
         if cross.any():
             self._matrix = nearest_orthogonal(cross) @ self._matrix

@@ -29,8 +29,8 @@ class Row:
 
     @classmethod
     def of(cls, outcome: Outcome, volume: str | None = None, sampling_rate: float | None = None) -> "Row":
-        run = (outcome.label, outcome.seconds, len(outcome.curve), outcome.status)
-        return cls(volume, sampling_rate, *run, **outcome.scores)
+        label, seconds, iterations = outcome.label, outcome.seconds, len(outcome.curve)
+        return cls(volume, sampling_rate, label, seconds, iterations, outcome.status, **outcome.scores)
 
 
 @dataclass(frozen=True)

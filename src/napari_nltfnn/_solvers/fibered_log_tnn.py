@@ -10,9 +10,9 @@ from .._algebra.shrinkage import offset_log
 from .._settings import Settings
 from .admm import Parameters
 from .base import Problem, Step
-from .fibered_tnn import solve_fibered
+from .fibered_tnn import WEIGHTS, solve_fibered
 
-DEFAULTS = Parameters(rho=1.1, mu=1e-4, weights=(1 / 3,) * 3)
+DEFAULTS = Parameters(rho=1.1, mu=1e-4, weights=WEIGHTS)
 EPSILON = 80.0
 
 

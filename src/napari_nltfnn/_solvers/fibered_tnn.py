@@ -17,7 +17,8 @@ from .admm import Parameters
 from .base import Problem, Step
 from .consensus import slice_term, solve_consensus
 
-DEFAULTS = Parameters(rho=1.1, mu=1e-2, weights=(1 / 3,) * 3)
+WEIGHTS = (1 / 2.001, 1 / 2.001, 0.001 / 2.001)
+DEFAULTS = Parameters(rho=1.1, mu=1e-2, weights=WEIGHTS)
 
 
 def solve(problem: Problem, settings: Settings) -> Iterator[Step]:

@@ -10,22 +10,29 @@ neither the authors' code nor theirs.
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from .._algebra.modes import Mode, dct_matrix
 from .._algebra.shrinkage import schatten
 from .._settings import Settings
 from .admm import Parameters
 from .base import Problem, Step
-from .consensus import slice_term, solve_consensus
+from .consensus import Term, solve_consensus
 
 DEFAULTS = Parameters(rho=1.1, mu=1e-1, weights=(1 / 3,) * 3)
 P = 0.7
+# Until the gaps are nearly filled, a transform would adapt to the pattern of the gaps.
+_LEARN_FROM_MU = 5.0
 
 
 def solve(problem: Problem, settings: Settings) -> Iterator[Step]:
     parameters = DEFAULTS.overridden_by(settings)
     assert parameters.weights is not None
-    terms = [
-        slice_term(Mode(axis, dct_matrix(size), learn=True), partial(schatten, p=P), problem.workers, weight)
-        for axis, (size, weight) in enumerate(zip(problem.values.shape, parameters.weights, strict=True))
-    ]
+
+    def prox(mode: Mode, volume: np.ndarray, mu: float) -> None:
+        mode.learn = mu >= _LEARN_FROM_MU
+        mode.shrink(volume, schatten(1 / mu, P), problem.workers, out=volume)
+
+    modes = [Mode(axis, dct_matrix(size)) for axis, size in enumerate(problem.values.shape)]
+    terms = [Term(parameters.weights[mode.axis], partial(prox, mode), mode) for mode in modes]
     return solve_consensus(problem, parameters, terms)

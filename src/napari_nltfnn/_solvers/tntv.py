@@ -22,7 +22,7 @@ from .base import Problem, Step
 from .consensus import Term, slice_term, solve_consensus
 from .total_variation import TotalVariation
 
-DEFAULTS = Parameters(rho=1.1, mu=1e-2, tau=1e-2)
+DEFAULTS = Parameters(rho=1.1, mu=1e-2, tau=5e-3)
 # A lower penalty would shrink away the first pass's result, only to find it again.
 _SECOND_MU = 0.5
 

@@ -1,0 +1,154 @@
+"""`napari-nltfnn compare`: volumes × sampling rates × methods."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._settings import METHOD_NAMES
+
+if TYPE_CHECKING:
+    from .._comparison.study import Case
+    from .._formats import Volume
+    from .._settings import Settings
+
+_DEFAULT_RATE = 0.1
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "compare",
+        help="run several methods on the same masks, and write tables and figures",
+        description="Run several methods on the same masks. The table goes to DIR as results.csv, .md and "
+        ".tex, and the figures to DIR/figures. Run the command again to go on after an interruption.",
+    )
+    add = parser.add_argument
+    add("inputs", metavar="IN", nargs="+", type=Path, help="volumes, in any format that `complete` reads")
+    add("--out", metavar="DIR", required=True, type=Path, help="the folder for the results")
+    add(
+        "--sampling-rate",
+        metavar="RATE",
+        nargs="+",
+        type=float,
+        help="shares of the voxels to keep at random, with the rest as the truth. Without it, a volume "
+        f"that has gaps is compared on those, by hold-out, and any other at {_DEFAULT_RATE}",
+    )
+    add(
+        "--methods",
+        metavar="METHOD",
+        nargs="+",
+        default=METHOD_NAMES,
+        help=f"any of {', '.join(METHOD_NAMES)} (default: all); nltfnn:best and nltfnn:paper choose a preset",
+    )
+    add("--mask", metavar="FILE", type=Path, help="non-zero where the volumes have gaps")
+    add("--nodata", metavar="V", type=float, help="the value that marks gaps (default: the file's own)")
+    add("--variable", metavar="NAME", help="the volume to take from a file that holds several")
+    add("--seed", type=int, default=0, help="of the random masks and the hold-out (default: 0)")
+    add("--max-iterations", metavar="N", type=int, help="a limit for every method, for a quick look")
+    add("--slice-axis", metavar="AXIS", type=int, help="the axis of the slices (default: the shortest)")
+    add("--slice", metavar="N", type=int, help="the slice to show, from 0 (default: the middle one)")
+    add("--quiet", action="store_true", help="show no progress bar")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    # Imported late, to keep --help quick.
+    from tqdm import tqdm
+
+    from .._comparison import Row, Update, as_markdown, settings_for, study
+
+    shared = {"seed": args.seed, "max_iterations": args.max_iterations, "slice_axis": args.slice_axis}
+    entries = list(dict.fromkeys(settings_for(name, **shared) for name in args.methods))
+    rates = list(dict.fromkeys(args.sampling_rate or [None]))
+    for rate in args.sampling_rate or ():
+        if not 0 < rate < 1:
+            raise ValueError(f"A sampling rate is the share of voxels kept, between 0 and 1, not {rate:g}.")
+    named = _named(args.inputs)
+    for path in named.values():
+        _check_input(path, entries, args)
+    store = study.open_folder(args.out)
+    rows: list[Row] = []
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    total = len(named) * len(rates) * len(entries)
+    with tqdm(total=total, bar_format=layout, leave=False, disable=args.quiet, miniters=0) as bar:
+
+        def show(update: Update) -> None:
+            bar.set_description_str(f"{case.title}: {update.label}, {update.psnr:.2f} dB", refresh=False)
+            bar.update(min(total, len(rows) + update.fraction) - bar.n)
+
+        for case in _cases(named, rates, args):
+            outcomes = []
+            for settings in entries:
+                outcomes.append(study.outcome_of(case, settings, store, show))
+                rows.append(Row.of(outcomes[-1], case.name, case.sampling_rate))
+                study.write_tables(args.out, rows)
+            study.write_figures(args.out, case, outcomes, args.slice)
+    print(as_markdown(rows), end="")
+    return 0
+
+
+def _named(paths: list[Path]) -> dict[str, Path]:
+    """A name for each input, numbered where two would share their figures' file names."""
+    from .._comparison.study import file_stem
+    from .._formats import split_name
+
+    named: dict[str, Path] = {}
+    for path in dict.fromkeys(paths):
+        name = stem = split_name(path.resolve())[0]
+        number = 1
+        while file_stem(name).casefold() in {file_stem(other).casefold() for other in named}:
+            number += 1
+            name = f"{stem} {number}"
+        named[name] = path
+    return named
+
+
+def _check_input(path: Path, entries: list["Settings"], args: argparse.Namespace) -> None:
+    """Fail now, not hours later when this volume's turn comes."""
+    import numpy as np
+
+    from .._comparison.slicing import image_of, slice_axis_of
+    from .._completion import inputs
+    from .._formats import read_one
+
+    volume = read_one(path, args.variable, lazy=True)
+    shape = tuple(volume.data.shape)
+    try:
+        inputs.check_shape(shape)
+        for settings in entries:
+            inputs.check_settings(settings, shape)
+            inputs.check_size(shape, inputs.memory_needed(shape, volume.data.dtype, settings))
+        image_of(np.broadcast_to(False, shape), slice_axis_of(shape, args.slice_axis), args.slice)
+        _given_mask(volume, args)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _given_mask(volume: "Volume", args: argparse.Namespace) -> Any:
+    from .._completion.inputs import fit_mask
+    from .._formats import matched, read_one
+
+    return None if args.mask is None else fit_mask(matched(read_one(args.mask), volume), volume.data.shape)
+
+
+def _cases(named: dict[str, Path], rates: list[float | None], args: argparse.Namespace) -> Iterator["Case"]:
+    """One volume at a time is in memory."""
+    import numpy as np
+
+    from .._comparison.study import Case
+    from .._completion import inputs
+    from .._formats import read_one
+    from .._masks import value_mask
+
+    for name, path in named.items():
+        volume = read_one(path, args.variable)
+        values, gaps = inputs.load(volume.data, _given_mask(volume, args))
+        if args.nodata is not None:
+            gaps |= value_mask(values, args.nodata)
+        elif args.mask is None and (own := volume.no_data_mask()) is not None:
+            gaps |= np.asarray(own)
+        for rate in rates:
+            if rate is None and (gaps.any() or args.mask is not None or args.nodata is not None):
+                yield Case(name, None, values, gaps, None)
+            else:
+                yield Case.sampled(name, values, rate or _DEFAULT_RATE, args.seed, gaps)

@@ -1,0 +1,103 @@
+"""Volumes × sampling rates × methods, kept in a folder with their tables and figures."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .._formats import ExistsError, atomic
+from .._masks import random_mask
+from .._settings import Settings
+from .contest import Comparison, Update
+from .figures import per_slice_figure, slices_figure
+from .outcome import Outcome
+from .slicing import image_of, slice_axis_of, slice_scores
+from .store import Store, run_key
+from .tables import Row, as_csv, as_latex, as_markdown
+
+_TABLES = {"results.csv": as_csv, "results.md": as_markdown, "results.tex": as_latex}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One volume under one mask. `truth` is None where the gaps are the volume's own."""
+
+    name: str
+    sampling_rate: float | None
+    values: np.ndarray = field(repr=False)
+    missing: np.ndarray = field(repr=False)
+    truth: np.ndarray | None = field(repr=False)
+
+    @classmethod
+    def sampled(
+        cls, name: str, values: np.ndarray, rate: float, seed: int = 0, unknown: np.ndarray | None = None
+    ) -> "Case":
+        """Under the standard random mask. Voxels that were `unknown` already are filled but not scored."""
+        missing = random_mask(values.shape, rate, seed)
+        if unknown is None or not unknown.any():
+            return cls(name, rate, values, missing, values)
+        truth = np.where(unknown, np.float32("nan"), values)
+        return cls(name, rate, truth, missing | unknown, truth)
+
+    @property
+    def title(self) -> str:
+        if self.sampling_rate is None:
+            return self.name
+        return f"{self.name}, {100 * self.sampling_rate:g}% observed"
+
+
+def outcome_of(
+    case: Case, settings: Settings, store: Store, watch: Callable[[Update], object] | None = None
+) -> Outcome:
+    """From the store, or else run now and stored."""
+    key = run_key(case.values, case.missing, case.truth is not None, settings)
+    if (outcome := store.load(key, settings)) is None:
+        comparison = Comparison(case.values, case.missing, [settings], case.truth)
+        for update in comparison:
+            if watch:
+                watch(update)
+        (outcome,) = comparison.outcomes
+        store.save(key, outcome)
+    return outcome
+
+
+def open_folder(folder: Path) -> Store:
+    """A store whose tables and figures may be replaced, since none of them is somebody else's."""
+    store = Store(folder)
+    for name in (*_TABLES, "figures", "runs"):
+        if store.is_new and (folder / name).exists():
+            raise ExistsError(
+                f"{folder / name} exists already, and is not from a comparison. Choose another folder."
+            )
+    store.create()
+    return store
+
+
+def write_tables(folder: Path, rows: Sequence[Row]) -> None:
+    for name, render in _TABLES.items():
+        atomic.write_text(folder / name, render(rows), overwrite=True)
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[-100:] or "volume"
+
+
+def write_figures(folder: Path, case: Case, outcomes: Sequence[Outcome], shown: int | None = None) -> None:
+    """Slice `shown` of every fill side by side and, if the truth is known, the scores of each slice."""
+    axis = slice_axis_of(case.values.shape, outcomes[0].settings.slice_axis)
+    images = {} if case.truth is None else {"Original": image_of(case.truth, axis, shown)}
+    observed = np.where(image_of(case.missing, axis, shown), np.nan, image_of(case.values, axis, shown))
+    images["Observed"] = observed
+    images |= {outcome.label: image_of(outcome.data, axis, shown) for outcome in outcomes}
+    figures = {"slices": slices_figure(images, case.title)}
+    if case.truth is not None:
+        curves = {outcome.label: slice_scores(outcome.data, case.truth, axis) for outcome in outcomes}
+        figures["per-slice"] = per_slice_figure(curves, case.title)
+    rate = "" if case.sampling_rate is None else f"-{case.sampling_rate}"
+    (folder / "figures").mkdir(exist_ok=True)
+    for kind, figure in figures.items():
+        path = folder / "figures" / f"{file_stem(case.name)}{rate}-{kind}.png"
+        with atomic.staged([path], overwrite=True) as scratch:
+            figure.savefig(scratch / path.name)
