@@ -10,10 +10,10 @@ METHODS: dict[str, Method] = {
     "ltfnn": Method("LTFNN", ltfnn.solve, ltfnn.DEFAULTS.names, copies=36),
     "tnn": Method("TNN", tnn.solve, tnn.DEFAULTS.names, copies=12),
     "tnn-dct": Method("TNN-DCT", tnn_dct.solve, tnn_dct.DEFAULTS.names, copies=12, start_transform="dct"),
-    "tntv": Method("TNTV", tntv.solve, tntv.DEFAULTS.names, copies=28, start_transform="dct"),
+    "tntv": Method("TNTV", tntv.solve, tntv.DEFAULTS.names, copies=22, start_transform="dct"),
     "3dtnn": Method("3DTNN", fibered_tnn.solve, fibered_tnn.DEFAULTS.names, copies=16),
     "3dlogtnn": Method("3DLogTNN", fibered_log_tnn.solve, fibered_log_tnn.DEFAULTS.names, copies=16),
-    "salts": Method("SALTS", salts.solve, salts.DEFAULTS.names, copies=18, start_transform="dct"),
+    "salts": Method("SALTS", salts.solve, salts.DEFAULTS.names, copies=16, start_transform="dct"),
     "t-ctv": Method("t-CTV", t_ctv.solve, t_ctv.DEFAULTS.names, copies=20, start_transform="dct"),
 }
 
