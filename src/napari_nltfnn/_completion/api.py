@@ -5,7 +5,6 @@ from typing import Any
 
 from .._settings import Settings
 from .result import Progress, Result
-from .run import Run
 
 
 def complete(
@@ -81,6 +80,9 @@ def complete(
     >>> round(float(complete(damaged).data[4, 10, 10]))
     24
     """
+    # napari imports the package on its GUI thread, which must not wait for numba.
+    from .run import Run
+
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be a function, not {callback!r}.")
     settings = Settings(

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ import numpy as np
 from .._algebra.threads import Cancelled, Workers, single_threaded_blas
 from .._settings import Settings
 from .._solvers import method_for
-from .._solvers.base import Step
+from .._solvers.base import Step, slice_axis_is_evident
 from . import inputs, windows
 from .part import Part
 from .result import Progress, Record, Result, Transforms
 from .scoring import ReferenceScore
-from .trust import Assessment, guess_warnings, pooled_psnr
+from .trust import Assessment, guess_warnings, lost_slice_warnings, pooled_psnr
 
 # After Stop, the uncertainty of more voxels than this would keep the user waiting.
 _QUICK_VOXELS = 4_000_000
@@ -89,15 +90,16 @@ class Run:
 
     def _drive(self) -> Any:
         sizes = [windows.size(window) for window, _ in self._plan]
-        converged = True
+        converged, settings, shape = True, self.settings, self._output.shape
+        if settings.slice_axis is None and sum(n > 1 for n in shape) == 3 and slice_axis_is_evident(shape):
+            # A window's own shape would no longer tell.
+            settings = replace(settings, slice_axis=shape.index(min(n for n in shape if n > 1)))
         with closing(Workers(self._threads, self._stopped)) as workers:
             for number, (window, box) in enumerate(self._plan):
                 if self._stopped.is_set():
                     return
                 with self._computing():
-                    self._part = part = Part(
-                        self._output, self._missing, window, box, self._method, self.settings
-                    )
+                    self._part = part = Part(self._output, self._missing, window, box, self._method, settings)
                 steps = part.steps(workers)
                 while True:
                     try:
@@ -181,6 +183,8 @@ class Run:
             warnings.insert(0, "The run ended at its iteration limit, before it converged.")
         if self._plan:
             warnings += guess_warnings(self._missing[self._plan[0][0]])
+        if self._plan and not self._method.self_tuning:
+            warnings += lost_slice_warnings(self._missing, self._method.label)
         estimated, estimated_range, uncertainty = None, None, None
         if not self._plan:
             uncertainty = self._uncertainty_array()

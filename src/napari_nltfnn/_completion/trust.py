@@ -61,3 +61,13 @@ def guess_warnings(missing: np.ndarray) -> list[str]:
     if not deep:
         return []
     return [f"{deep:,} voxels lie more than {_DEEP} voxels from anything observed: their fill is a guess."]
+
+
+def lost_slice_warnings(missing: np.ndarray, label: str) -> list[str]:
+    """Zeros in a whole row, column or slice never raise the rank, so low rank alone would leave them there."""
+    axes = range(missing.ndim)
+    if not any(missing.all(axis=tuple(other for other in axes if other != axis)).any() for axis in axes):
+        return []
+    return [
+        f"Whole rows, columns or slices are missing, which {label} may leave near zero. Use the preset fast."
+    ]

@@ -13,7 +13,7 @@ from .._settings import Settings
 class HeldOut:
     """Observed voxels that a run withholds for a while, to score itself."""
 
-    index: np.ndarray  # flat and ascending
+    index: np.ndarray  # flat
     weight: np.ndarray  # how much of the missing voxels each stands for; the sum is 1
     group: np.ndarray  # 1 for single voxels, and a higher number for each shifted copy of the holes
     hole_share: float  # the share of the missing voxels that lie in holes, stripes or lost slices
@@ -59,3 +59,9 @@ class Method:
     copies: int  # peak memory, in float32 copies of the volume
     self_tuning: bool = False
     start_transform: str = "identity"  # or "dct": where its learned L_i begin
+
+
+def slice_axis_is_evident(shape: tuple[int, ...]) -> bool:
+    """False for a volume whose shortest axis is not so much shorter that it must be its bands or slices."""
+    lengths = sorted(length for length in shape if length > 1)
+    return len(lengths) != 3 or 3.5 * lengths[0] <= lengths[1]

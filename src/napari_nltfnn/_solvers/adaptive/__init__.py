@@ -3,7 +3,7 @@
 from ..base import Method
 from .fast import solve_fast
 
-_PARAMETERS = ("tau", "weights", "knee", "smoothing", "max_iterations", "tolerance")
+_PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance")
 
 FAST = Method("NLTFNN (fast)", solve_fast, _PARAMETERS, copies=16, self_tuning=True, start_transform="dct")
 BEST = Method("NLTFNN (best)", solve_fast, _PARAMETERS, copies=26, self_tuning=True, start_transform="dct")

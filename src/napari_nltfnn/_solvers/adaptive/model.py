@@ -1,0 +1,197 @@
+"""The fast presets' objective, and the quadratic that lies above it. docs/model.md states both."""
+
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from ..._algebra.blocks import Blocks, cuts, floored_inverses, grid
+from ..._algebra.stencils import add_total_variation, biharmonic
+from ..._algebra.threads import Workers
+from .descent import Descent
+from .preconditioner import BandPreconditioner
+from .transforms import block_dct, rotate, transform_plane
+
+MOST_BANDS = 64  # in one covariance; more are split into groups
+CELL_SIDE = 12
+BLOCK_SIDE = 7
+# Turning a longer L_i would take more time than all the rest of a round.
+_LONGEST_LEARNED = 1024
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The weights of the objective's terms, as they stand before hold-out has had its say."""
+
+    knee: float = 0.4  # as a share of the current error
+    cells: float = 2.0
+    bands: float = 0.25
+    rows: float = 0.25
+    columns: float = 0.25
+    gradients: float = 1.0
+    smoothing: float = 0.005
+    tau: float = 0.0
+
+
+Term = tuple[Blocks, np.ndarray]
+
+
+class Model:
+    """Holds the L_i between rounds. Volumes have the axes channels, slices, rows, columns."""
+
+    def __init__(self, shape: tuple[int, ...], axis_weights: np.ndarray, workers: Workers) -> None:
+        self.axis_weights, self.workers = axis_weights, workers
+        channel_cuts = _even_cuts(shape[0], MOST_BANDS // 2)
+        slice_cuts = _even_cuts(shape[1], MOST_BANDS // np.diff(channel_cuts).max())
+        spans = ([slice(*pair) for pair in pairwise(edges)] for edges in (channel_cuts, slice_cuts))
+        self._spans = list(product(*spans))
+        numbers = np.arange(shape[0] * shape[1]).reshape(shape[:2])
+        self.groups = [numbers[span].ravel() for span in self._spans]
+        plane_cuts = [np.array([0, length]) for length in shape[2:]]
+        self.transforms = [block_dct(edges) for edges in (channel_cuts, slice_cuts, *plane_cuts)]
+        self.spectrum = np.empty((numbers.size, *shape[2:]), np.float32)
+        self._rounds = 0
+
+    def lower(
+        self, x: np.ndarray, descent: Descent, tuning: Tuning, knee: float, steps: int, learn: bool
+    ) -> None:
+        """One round, in place: the quadratic at x, some steps down it, then a step of each L_i."""
+        quadratic = self.majorise(x, descent, tuning, knee)
+        turned = self._learn(quadratic, tuning, knee) if learn else self.transforms
+        descent.run(quadratic, x, steps, quadratic.preconditioner())
+        self.transforms = turned
+
+    def majorise(self, x: np.ndarray, descent: Descent, tuning: Tuning, knee: float) -> "Quadratic":
+        stack = x.reshape(self.spectrum.shape)
+        free = descent.free.reshape(stack.shape)
+        # The cuts move from round to round, so that they leave no mark.
+        staggered, self._rounds = self._rounds % 2 == 1, self._rounds + 1
+        everything = np.arange(len(stack))
+        transform_plane(
+            self.transforms[2], stack, self.transforms[3].T, everything, self.spectrum, self.workers
+        )
+        edges = [cuts(length, CELL_SIDE, staggered) for length in stack.shape[1:]]
+        quadratic = Quadratic(self, x, descent, tuning, knee)
+        for bands, span in zip(self.groups, self._spans, strict=True):
+            cells = Blocks(bands, grid(*edges))
+            covariances = cells.covariances(self.spectrum, self.workers)
+            matrices = self._cell_matrices(covariances, edges, tuning, knee)
+            basis = np.kron(*(L[part, part] for L, part in zip(self.transforms, span, strict=False)))
+            turned = basis @ covariances @ basis.T
+            energies = np.einsum("nii->ni", turned)
+            stiffness = tuning.bands / (energies + knee**2 + 2e-6 * energies.sum(axis=1, keepdims=True))
+            matrices += (basis.T * stiffness[:, None, :]) @ basis
+            pixels = cells.pixels.astype(np.float32)
+            quadratic.band_pulls.append(
+                (np.einsum("ni,nij->ij", stiffness * pixels[:, None], turned), pixels @ energies)
+            )
+            quadratic.cells.append((cells, matrices))
+            quadratic.gradients.append(self._gradient_terms(stack, free, bands, tuning, knee, staggered))
+        return quadratic
+
+    def _cell_matrices(
+        self, covariances: np.ndarray, edges: list[np.ndarray], tuning: Tuning, knee: float
+    ) -> np.ndarray:
+        """A strip of slices along rows or columns is a line of cells, so its term joins theirs."""
+        matrices = floored_inverses(covariances, knee**2, tuning.cells, self.workers)
+        table = matrices.reshape(len(edges[0]) - 1, len(edges[1]) - 1, *matrices.shape[1:])
+        for along, weight in ((1, tuning.rows), (0, tuning.columns)):
+            shares = (np.diff(edges[along]) / edges[along][-1]).astype(np.float32)
+            strips = np.tensordot(shares, covariances.reshape(table.shape), (0, along))
+            table += np.expand_dims(floored_inverses(strips, knee**2, weight, self.workers), along)
+        return matrices
+
+    def _gradient_terms(
+        self,
+        stack: np.ndarray,
+        free: np.ndarray,
+        bands: np.ndarray,
+        tuning: Tuning,
+        knee: float,
+        staggered: bool,
+    ) -> list[Term]:
+        """Only for the blocks that hold a free voxel: the others can't change."""
+        below = np.pad(free[bands].any(axis=0).cumsum(0).cumsum(1), ((1, 0), (1, 0)))
+        terms = []
+        for down, right in ((1, 0), (0, 1)):
+            rows, columns = stack.shape[1] - down, stack.shape[2] - right
+            corners = grid(cuts(rows, BLOCK_SIDE, staggered), cuts(columns, BLOCK_SIDE, staggered))
+            top, bottom, left, end = (corners + np.array([0, down, 0, right])).T
+            touched = below[bottom, end] - below[top, end] - below[bottom, left] + below[top, left] > 0
+            if tuning.gradients and rows and columns and touched.any():
+                blocks = Blocks(bands, corners[touched], (down, right))
+                covariances = blocks.covariances(stack, self.workers)
+                terms.append((blocks, floored_inverses(covariances, knee**2, tuning.gradients, self.workers)))
+        return terms
+
+    def _learn(self, quadratic: "Quadratic", tuning: Tuning, knee: float) -> list[np.ndarray]:
+        """The L_i after one step. The spectrum must still be that of the quadratic's own point."""
+        turned = [matrix.copy() for matrix in self.transforms]
+        for span, (pull, energies) in zip(self._spans, quadratic.band_pulls, strict=True):
+            sizes = [part.stop - part.start for part in span]
+            for axis, trace in enumerate(("isjs->ij", "cicj->ij")):
+                part = span[axis]
+                curvature = tuning.bands / knee**2 * energies.reshape(sizes).sum(axis=1 - axis)
+                own_pull = np.einsum(trace, pull.reshape(sizes * 2))
+                turned[axis][part, part] = rotate(turned[axis][part, part], own_pull, curvature)
+        y, weighted = self.spectrum, np.empty_like(self.spectrum)
+        for cells, matrices in quadratic.cells:
+            cells.multiply(matrices, y, weighted, self.workers)
+        stiffest = (tuning.cells + tuning.bands + tuning.rows + tuning.columns) / knee**2
+
+        def turn(axis: int) -> None:
+            a, b = (weighted, y) if axis == 2 else (weighted.swapaxes(1, 2), y.swapaxes(1, 2))
+            pull = sum(a[band] @ b[band].T for band in range(len(y)))
+            turned[axis] = rotate(turned[axis], np.asarray(pull), stiffest * np.einsum("bij,bij->i", b, b))
+
+        self.workers.map(turn, [axis for axis in (2, 3) if y.shape[axis - 1] <= _LONGEST_LEARNED])
+        return turned
+
+
+class Quadratic:
+    """The matrix H of the quadratic that touches the objective from above at x, as an operator."""
+
+    def __init__(self, model: Model, x: np.ndarray, descent: Descent, tuning: Tuning, knee: float) -> None:
+        self._model, self._descent, self._knee = model, descent, knee
+        self._x, self._tau = x, tuning.tau / knee
+        self._edges_at = x.copy() if tuning.tau else None
+        self._smoothing = model.axis_weights * np.sqrt(tuning.smoothing) / knee
+        self._live = descent.wanted.any(axis=-1).ravel()
+        self._first = True
+        self.cells: list[Term] = []
+        self.gradients: list[list[Term]] = []
+        self.band_pulls: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def __call__(self, v: np.ndarray, out: np.ndarray) -> None:
+        """H·v, for v the point x itself or a direction that moves free voxels only."""
+        model, workers, spectrum = self._model, self._model.workers, self._model.spectrum
+        stack, target = v.reshape(spectrum.shape), out.reshape(spectrum.shape)
+        rows, columns = model.transforms[2:]
+        live = np.flatnonzero(self._live)
+        # At first the spectrum of x is still there, from making the quadratic.
+        if v is not self._x or not self._first:
+            spectrum[~self._live] = 0
+            transform_plane(
+                rows, stack, columns.T, np.arange(len(stack)) if v is self._x else live, spectrum, workers
+            )
+        self._first = False
+        for cells, matrices in self.cells:
+            cells.multiply(matrices, spectrum, spectrum, workers)
+        transform_plane(rows.T, spectrum, columns, live, target, workers)
+        for terms in self.gradients:
+            for blocks, matrices in terms:
+                blocks.multiply(matrices, stack, target, workers)
+        biharmonic(v, self._smoothing, self._descent.wanted, out, workers, add=True)
+        if self._edges_at is not None:
+            add_total_variation(self._edges_at, v, self._tau, self._knee, out, workers)
+
+    def preconditioner(self) -> BandPreconditioner:
+        couplings = [
+            matrices.mean(axis=0) + sum(2 * local.mean(axis=0) for _, local in terms)
+            for (_, matrices), terms in zip(self.cells, self.gradients, strict=True)
+        ]
+        return BandPreconditioner(self._descent.free, self._model.groups, couplings, self._model.workers)
+
+
+def _even_cuts(length: int, most: int) -> np.ndarray:
+    return np.linspace(0, length, -(-length // most) + 1).round().astype(int)

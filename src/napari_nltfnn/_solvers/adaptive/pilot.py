@@ -1,0 +1,130 @@
+"""Short trial runs on a small part of the volume, from which hold-out chooses the tuning."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..._algebra.threads import Workers
+from ..base import HeldOut
+from .descent import Descent
+from .evidence import best_mix, root_mean_square
+from .model import MOST_BANDS, Model, Tuning
+
+_KNEE_FALL = (1.1, 0.6)
+_SMALLEST, _LARGEST = 110_000, 300_000
+# Each knob: the fields that it scales, the factor of its trial, and how many such steps it may go down and up.
+_KNOBS = {
+    "knee": (("knee",), 1.8, (-1.5, 1.5)),
+    "gradients": (("gradients",), 1 / 3, (-1.0, 2.0)),
+    "smoothing": (("smoothing",), 6.0, (-1.5, 2.5)),
+    "bands": (("bands",), 6.0, (-1.0, 1.5)),
+    "plane": (("rows", "columns"), 5.0, (-1.0, 1.5)),
+}
+# Total variation is off unless it earns its place, so it moves by sums, not by factors.
+_TAU_TRIAL, _TAU_BOUNDS = 0.05, (0.0, 4.0)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A part of the current fill, with the held-out voxels that lie in it."""
+
+    x: np.ndarray
+    free: np.ndarray
+    held_out: HeldOut
+    truth: np.ndarray
+    axis_weights: np.ndarray
+
+    def errors(self, x: np.ndarray) -> np.ndarray:
+        return x.reshape(-1)[self.held_out.index] - self.truth
+
+    def cropped(self, shape: list[int]) -> "Sample":
+        """The box of this shape that holds the most of the held-out error."""
+        held_out = self.held_out
+        if math.prod(shape) * 1.6 > self.x.size:
+            return self
+        where = np.array(np.unravel_index(held_out.index, self.x.shape))
+        mass = held_out.weight * (np.abs(self.errors(self.x)) + 1e-12)
+        inside, corner = np.ones(len(mass), bool), []
+        for axis in (2, 3, 1, 0):
+            along = np.bincount(where[axis, inside], mass[inside], self.x.shape[axis])
+            # The blur centres the box where several positions would hold it all.
+            sums = np.convolve(
+                ndimage.gaussian_filter1d(along, shape[axis] / 8), np.ones(shape[axis]), "valid"
+            )
+            best = np.flatnonzero(sums >= 0.999 * sums.max())
+            heaviest = int(along.argmax())
+            start = int(best[len(best) // 2])
+            if not along[start : start + shape[axis]].any():
+                start = min(heaviest, self.x.shape[axis] - shape[axis])
+            inside &= (where[axis] >= start) & (where[axis] < start + shape[axis])
+            corner.append((axis, start))
+        starts = np.array([start for _, start in sorted(corner)])
+        box = tuple(slice(start, start + length) for start, length in zip(starts, shape, strict=True))
+        index = np.ravel_multi_index(tuple(where[:, inside] - starts[:, None]), shape)
+        weight = held_out.weight[inside] / held_out.weight[inside].sum()
+        part = replace(held_out, index=index, weight=weight, group=held_out.group[inside])
+        return Sample(self.x[box].copy(), self.free[box].copy(), part, self.truth[inside], self.axis_weights)
+
+    def transposed(self, order: tuple[int, ...]) -> "Sample":
+        """The held-out voxels keep their order, so their index no longer ascends."""
+        where = np.unravel_index(self.held_out.index, self.x.shape)
+        x, free = (np.ascontiguousarray(array.transpose(order)) for array in (self.x, self.free))
+        index = np.ravel_multi_index([where[axis] for axis in order], x.shape)
+        return Sample(
+            x, free, replace(self.held_out, index=index), self.truth, self.axis_weights[list(order)]
+        )
+
+    def trial(self, tuning: Tuning, steps: int, workers: Workers) -> np.ndarray:
+        """The held-out errors after a short run."""
+        x, model, descent = (
+            self.x.copy(),
+            Model(self.x.shape, self.axis_weights, workers),
+            Descent(self.free, workers),
+        )
+        for fall in _KNEE_FALL:
+            knee = knee_for(tuning, fall, root_mean_square(self.errors(x), self.held_out))
+            model.lower(x, descent, tuning, knee, steps, learn=False)
+        return self.errors(x)
+
+
+def knee_for(tuning: Tuning, fall: float, error: float) -> float:
+    """Detail smaller than the fill's own error can't be told from noise, so the knee follows that error."""
+    return max(tuning.knee * fall * error, 1e-6)
+
+
+def small_shape(shape: tuple[int, ...], voxels: float) -> list[int]:
+    """A box of about so many voxels, with all the bands that one covariance can take."""
+    channels = min(shape[0], MOST_BANDS // 2)
+    slices = min(shape[1], MOST_BANDS // channels)
+    pixels = voxels / (channels * slices)
+    rows = min(shape[2], max(round(math.sqrt(pixels)), round(pixels / shape[3])))
+    return [channels, slices, rows, min(shape[3], round(pixels / rows))]
+
+
+def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], steps: int, workers: Workers) -> Tuning:
+    """One trial for each knob gives the errors' slopes; one Gauss–Newton step then sets all knobs at once."""
+    knobs = [name for name in (*_KNOBS, "tau") if name not in fixed]
+    sample = whole.cropped(small_shape(whole.x.shape, np.clip(whole.x.size / 8, _SMALLEST, _LARGEST)))
+    trials = [tuning, *(_turned(tuning, {name: 1.0}) for name in knobs)]
+    errors, *others = workers.map(lambda trial: sample.trial(trial, steps, workers.alone()), trials)
+    lowest, highest = np.transpose([_KNOBS[name][2] if name in _KNOBS else _TAU_BOUNDS for name in knobs])
+    turns = best_mix(errors, others, sample.held_out, sample.x.shape, (lowest, highest))
+    return _turned(tuning, dict(zip(knobs, map(float, turns), strict=True)))
+
+
+def _turned(tuning: Tuning, turns: dict[str, float]) -> Tuning:
+    changes = {"tau": _TAU_TRIAL * turns["tau"]} if turns.get("tau", 0) > 0.05 else {}
+    for name, (fields, factor, _) in _KNOBS.items():
+        changes |= {field: getattr(tuning, field) * factor ** turns.get(name, 0) for field in fields}
+    return replace(tuning, **changes)
+
+
+def choose_band_axis(whole: Sample, tuning: Tuning, steps: int, workers: Workers) -> tuple[int, ...]:
+    """The axis order that fills best. In a cube of 145 × 145 × 200, the shortest axis is not the spectrum."""
+    orders = [(0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)]
+    sample = whole.cropped([min(length, 56) for length in whole.x.shape])
+    errors = workers.map(lambda order: sample.transposed(order).trial(tuning, steps, workers.alone()), orders)
+    scores = np.array([root_mean_square(each, sample.held_out) for each in errors])
+    return orders[int(np.argmin(scores * [0.96, 1, 1]))]

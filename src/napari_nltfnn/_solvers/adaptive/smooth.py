@@ -1,0 +1,29 @@
+"""Smooth fills: the first picture, and the biharmonic start."""
+
+import numpy as np
+
+from ..._algebra.stencils import biharmonic, blur
+from ..._algebra.threads import Workers
+from .descent import Descent
+
+
+def first_picture(values: np.ndarray, free: np.ndarray, weights: np.ndarray, workers: Workers) -> np.ndarray:
+    """Each free voxel as a mean of the others that favours the near ones."""
+    seen = np.logical_not(free).astype(np.float32)
+    total = values * seen
+    decays = 0.4 * np.sqrt(weights / weights.max())
+    blur(total, decays, workers)
+    blur(seen, decays, workers)
+    if seen.min() < 1e-4:
+        # Deep in a hole the near ones are too far to count, and a wider mean takes over.
+        for array in (total, seen):
+            array += np.float32(1e-3) * blur(array.copy(), np.full(4, 0.85), workers)
+    seen += np.float32(1e-20)
+    total /= seen
+    np.copyto(total, values, where=~free)
+    return total
+
+
+def smoothen(x: np.ndarray, descent: Descent, weights: np.ndarray, steps: int, workers: Workers) -> None:
+    """Lower ‖Δx‖² in place, Δ being the Laplacian with these axis weights."""
+    descent.run(lambda v, out: biharmonic(v, weights, descent.wanted, out, workers), x, steps, tolerance=1e-3)
