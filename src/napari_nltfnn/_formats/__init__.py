@@ -1,7 +1,7 @@
 """Users' files, in and out with their metadata. One module a format, listed in `table`."""
 
 from .errors import ExistsError, FileError
-from .opening import matched, read, read_one
+from .opening import matched, read, read_one, unpacked
 from .saving import Saved, check_result, save_result, usual_suffix, write
 from .table import FORMATS, split_name
 from .volume import Volume
@@ -18,6 +18,7 @@ __all__ = [
     "read_one",
     "save_result",
     "split_name",
+    "unpacked",
     "usual_suffix",
     "write",
 ]

@@ -125,6 +125,7 @@ def _volume(path: Path, files: list[tuple[Path, Any]], name: str, notes: list[st
         scale=(1.0, depth, height, width, 1.0)[: len(shape)],
         units=("", unit, unit, unit, "")[: len(shape)],
         affine=affine,
+        packed=True,
         bad_slices=tuple(index for index, place in enumerate(places) if not place),
         notes=tuple(notes),
     )

@@ -1,5 +1,6 @@
 """What goes wrong with files, and the limits past which they are refused unread."""
 
+import errno
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,8 @@ def reading(path: Path, expected: str) -> Iterator[None]:
     except MemoryError as error:
         raise FileError(f"{path} does not fit in memory, or its header is damaged.") from error
     except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            raise FileError(f"There is no space left on the disk to unpack {path}.") from error
         cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
         raise FileError(f"{path} cannot be read as {expected}: {cause}.") from error
 

@@ -41,7 +41,7 @@ def read(path: Path) -> list[Volume]:
         path, "a folder of band images", (len(files), *shape), dtype, partial(_fetch, files, dtype)
     )
     header = {"names": [file.name for file in files]}
-    return [Volume(data, axes="ZYXS"[: data.ndim], header=header, notes=tuple(notes))]
+    return [Volume(data, axes="ZYXS"[: data.ndim], header=header, packed=True, notes=tuple(notes))]
 
 
 def objection(path: Path, volume: Volume) -> str | None:

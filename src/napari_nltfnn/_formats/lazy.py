@@ -35,11 +35,10 @@ class LazyArray:
         keys[rest : rest + 1] = [slice(None)] * (self.ndim - len(keys) + (... in keys))
         picks = [range(length)[key] for length, key in zip(self.shape, keys, strict=True)]
         spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
-        if all(spans):
-            box = tuple(slice(min(span[0], span[-1]), max(span[0], span[-1]) + 1) for span in spans)
-            block = np.asarray(self._fetch(box), self.dtype)
-        else:
-            block = np.empty([len(span) for span in spans], self.dtype)
+        if not all(spans):
+            return np.empty([len(pick) for pick in picks if isinstance(pick, range)], self.dtype)
+        box = tuple(slice(min(span[0], span[-1]), max(span[0], span[-1]) + 1) for span in spans)
+        block = np.asarray(self._fetch(box), self.dtype)
         return block[tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -45,6 +45,7 @@ def read(path: Path) -> list[Volume]:
             "YXZTC"[: data.ndim] if data.ndim <= 5 else None,
             header={"hdf5": hdf5},
             companions=small,
+            packed=not hdf5,
             notes=notes,
         )
         for name, data in images.items()

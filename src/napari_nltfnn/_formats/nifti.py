@@ -3,6 +3,7 @@
 import base64
 import gzip
 import logging
+import shutil
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,17 +30,20 @@ _BEST_COMPRESSION = 1032
 def read(path: Path) -> list[Volume]:
     with captured("nibabel.global", logging.WARNING) as repairs:
         image: Any = nibabel.load(path, mmap=False)
-    if not isinstance(image, nibabel.AnalyzeImage):
+    if nibabel.AnalyzeImage not in type(image).__mro__:
         raise ValueError(f"it is a {type(image).__name__}")
     proxy = image.dataobj
-    nifti = isinstance(image, nibabel.Nifti1Pair)
-    header = image.header if nifti else nibabel.Nifti1Image(proxy, image.affine).header
+    header: Any = image.header
+    if not hasattr(header, "extensions"):  # Analyze, NIfTI's forerunner
+        header = nibabel.Nifti1Image(proxy, image.affine).header
     data = _stored_values(Path(image.file_map["image"].filename), proxy)
     values: dict[str, Any] = {name: header[name].item() for name in ("cal_min", "cal_max", "intent_code")}
     if (proxy.slope, proxy.inter) != (1, 0) and proxy.dtype != _RGB:
         values |= {"slope": float(proxy.slope), "intercept": float(proxy.inter), "type": data.dtype.name}
         data = mapped(partial(_real, values), np.float64, data)
-    space, time = (_UNITS.get(nibabel.nifti1.unit_codes.label.get(code), "") for code in _unit_codes(header))
+    space, time = (
+        _UNITS.get(str(nibabel.nifti1.unit_codes.label.get(code)), "") for code in _unit_codes(header)
+    )
     count = len(image.shape)
     colour = data.ndim - count
     volume = Volume(
@@ -53,9 +57,17 @@ def read(path: Path) -> list[Volume]:
             "extensions": [[int(item.get_code()), _text(item.content)] for item in header.extensions],
         },
         value_header=values,
+        packed=path.suffix.lower() == ".gz",
         notes=tuple(f"Repaired the header: {repair}." for repair in repairs),
     )
     return [volume.squeezed()]
+
+
+def unpack(volume: Volume, folder: Path) -> Any:
+    assert volume.path is not None
+    with gzip.open(volume.path) as packed, (folder / "voxels.nii").open("wb") as file:
+        shutil.copyfileobj(packed, file)
+    return read(folder / "voxels.nii")[0].data
 
 
 def objection(path: Path, volume: Volume) -> str | None:

@@ -1,9 +1,11 @@
 """NumPy's .npz: named arrays in a zip archive."""
 
 import math
+import shutil
 import zipfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +39,17 @@ def read(path: Path) -> list[Volume]:
                 companions[name] = _load(path, name)
     if notes and not images:
         raise FileError(f"{path} holds no image of real numbers. {' '.join(notes)}")
-    return [Volume(data, name, companions=companions, notes=tuple(notes)) for name, data in images.items()]
+    return [
+        Volume(data, name, companions=companions, packed=True, notes=tuple(notes))
+        for name, data in images.items()
+    ]
+
+
+def unpack(volume: Volume, folder: Path) -> Any:
+    assert volume.path is not None
+    with zipfile.ZipFile(volume.path) as archive, (folder / "voxels.npy").open("wb") as file:
+        shutil.copyfileobj(archive.open(f"{volume.name}.npy"), file)
+    return npy.read(folder / "voxels.npy")[0].data
 
 
 def write(path: Path, volume: Volume) -> None:

@@ -1,18 +1,20 @@
 """From a path to volumes, whatever the format."""
 
 import os
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from .errors import FileError, reading
-from .lazy import reordered
+from .lazy import raw_array, reordered, slabs
 from .table import format_to_read
 from .volume import Volume
 
-# A file larger than this stays on disk if its format allows.
+# A file larger than this stays on disk, unless it is packed and there is memory to spare.
 LARGEST_LOADED = 512 * 2**20
 
 
@@ -26,9 +28,7 @@ def read(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Volume]:
     if not volumes:
         raise FileError(f"{path} holds no image: expected an array of real numbers with two axes or more.")
     volumes = [replace(volume, format=volume.format or row.name, path=path.absolute()) for volume in volumes]
-    if lazy or sum(volume.data.nbytes for volume in volumes) > LARGEST_LOADED:
-        return volumes
-    return [replace(volume, data=np.asarray(volume.data)) for volume in volumes]
+    return volumes if lazy else _loaded(volumes)
 
 
 def read_one(
@@ -49,10 +49,31 @@ def read_one(
     if len(chosen) != 1:
         listing = ", ".join(f"{volume.name} {volume.data.shape}" for volume in volumes)
         raise FileError(f"{path} {problem}. Choose one with {option}: {listing}.")
-    (volume,) = chosen
-    if lazy or volume.data.nbytes > LARGEST_LOADED:
+    return chosen[0] if lazy else _loaded(chosen)[0]
+
+
+def unpacked(volume: Volume, scratch: Path) -> Volume:
+    """A lazy volume whose boxes are cheap to read: a packed one is first copied into `scratch`."""
+    if not volume.packed or volume.path is None:
         return volume
-    return replace(volume, data=np.asarray(volume.data))
+    row, folder = format_to_read(volume.path), Path(tempfile.mkdtemp(dir=scratch))
+    with reading(volume.path, row.label):
+        if hasattr(row.module, "unpack"):
+            return replace(volume, data=row.module.unpack(volume, folder), packed=False)
+        with (folder / "voxels").open("wb") as file:
+            for slab in slabs(volume.data, whole_axes=2 + (volume.axes or "").endswith("S")):
+                file.write(slab.tobytes())
+    return replace(
+        volume, data=raw_array(folder / "voxels", volume.data.shape, volume.data.dtype, 0), packed=False
+    )
+
+
+def _loaded(volumes: list[Volume]) -> list[Volume]:
+    packed = any(volume.packed for volume in volumes)
+    limit = psutil.virtual_memory().available // 3 if packed else LARGEST_LOADED
+    if sum(volume.data.nbytes for volume in volumes) > limit:
+        return volumes
+    return [replace(volume, data=np.asarray(volume.data)) for volume in volumes]
 
 
 def matched(other: Volume, volume: Volume) -> Any:

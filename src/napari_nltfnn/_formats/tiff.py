@@ -68,6 +68,7 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
         nodata=float(page.tags[_GDAL_NODATA].value) if _GDAL_NODATA in page.tags else None,
         header=header | {"letters": axes},
         value_header=values,
+        packed=series.dataoffset is None and not page.is_tiled,
     )
 
 
@@ -164,7 +165,9 @@ def write(path: Path, volume: Volume) -> None:
         imagej=kind == "imagej",
         ome=kind == "ome" and "ome" not in header,
     ) as file:
-        extra = [(*tag[:3], tag[3].encode() if isinstance(tag[3], str) else tag[3], True) for tag in tags]
+        extra: Any = [
+            (*tag[:3], tag[3].encode() if isinstance(tag[3], str) else tag[3], True) for tag in tags
+        ]
         file.write(pages, shape=data.shape, dtype=dtype, extratags=extra, **options)
 
 

@@ -33,6 +33,7 @@ class Volume:
     value_header: dict[str, Any] = field(default_factory=dict, repr=False)
     companions: dict[str, Any] = field(default_factory=dict, repr=False)  # the file's small variables
     path: Path | None = None
+    packed: bool = False  # stored so that a small box cannot be read alone
     notes: tuple[str, ...] = ()  # what the reader assumed or skipped
 
     def sibling(self, data: Any, name: str) -> "Volume":

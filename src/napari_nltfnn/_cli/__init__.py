@@ -1,0 +1,69 @@
+"""The command `napari-nltfnn`."""
+
+import argparse
+import re
+import signal
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from .._version import __version__
+from .messages import PROGRAM, explain, tell
+
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(*args, **{**options, "allow_abbrev": False})
+        # argparse would take a no-data value such as -3.4e38 for a flag.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{PROGRAM}: {message}. See {self.prog} --help.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 on success, 1 on failure, 2 for wrong arguments and 130 when interrupted."""
+    try:
+        # The libraries' warnings speak of their own code. Ours are printed as plain lines.
+        with _terminate_as_interrupt(), warnings.catch_warnings(action="ignore"):
+            arguments = _parser().parse_args(argv)
+            return arguments.run(arguments)
+    except SystemExit as exit:
+        return int(exit.code or 0)
+    except KeyboardInterrupt as interrupt:
+        tell(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        return _INTERRUPTED
+    except Exception as error:
+        tell(explain(error))
+        return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    from . import compare, complete_arguments
+
+    parser = _Parser(
+        PROGRAM, description="Fill the missing voxels of a volume by low-rank tensor completion."
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    complete_arguments.add_parser(subparsers)
+    compare.add_parser(subparsers)
+    return parser
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """So that a job scheduler's SIGTERM cleans up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,146 @@
+"""One file through `napari-nltfnn complete`, whole or in tiles."""
+
+import argparse
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from .._completion import inputs
+from .._completion.result import Result
+from .._completion.run import Run
+from .._formats import Volume, save_result, unpacked
+from .._metrics import scores
+from .._report import report_of
+from .._settings import Settings
+from .._solvers import method_for
+from .._tiling import TiledRun, needs_tiles, tiles_folder
+from .._tiling.scores import blockwise_scores
+from .masks import missing_and_reference
+from .messages import progress_bar, tell
+
+
+def complete_file(
+    path: Path, volume: Volume, output: Path, settings: Settings, arguments: argparse.Namespace
+) -> dict[str, Any]:
+    """Fill `volume`, write it, say how it went, and return the report."""
+    shape = tuple(volume.data.shape)
+    inputs.check_shape(shape)
+    inputs.check_settings(settings, shape)
+    holds_out = method_for(settings).self_tuning if settings.holdout is None else settings.holdout
+    if arguments.save_uncertainty and not holds_out:
+        raise ValueError("The uncertainty comes from the hold-out: --save-uncertainty needs --holdout here.")
+    tiled = (
+        arguments.scheduler
+        or tiles_folder(output).exists()
+        or needs_tiles(shape, volume.data.dtype, settings, arguments.memory)
+    )
+    if tiled:
+        with TemporaryDirectory(".partial", ".nltfnn-", output.absolute().parent) as scratch:
+            report = _fill(path, volume, output, settings, arguments, Path(scratch))
+    else:
+        report = _fill(path, volume, output, settings, arguments, None)
+    for warning in report["warnings"]:
+        tell(f"warning: {path.name}: {warning}")
+    if not arguments.quiet:
+        print(_summary(report), flush=True)
+    return report
+
+
+def _fill(
+    path: Path,
+    volume: Volume,
+    output: Path,
+    settings: Settings,
+    arguments: argparse.Namespace,
+    scratch: Path | None,
+) -> dict[str, Any]:
+    """In tiles if there is a `scratch` folder, into which compressed inputs are unpacked."""
+    tiled = scratch is not None
+
+    def opened(volume: Volume) -> Volume:
+        return unpacked(volume, scratch) if scratch else replace(volume, data=np.asarray(volume.data))
+
+    volume = opened(volume)
+    notes = list(volume.notes)
+    missing, reference = missing_and_reference(volume, settings.seed, arguments, opened, notes)
+    report: dict[str, Any] = {}
+
+    def deliver(result: Result) -> Result:
+        uncertainty = result.uncertainty if arguments.save_uncertainty else None
+        if arguments.save_uncertainty and uncertainty is None:
+            notes.append("There is no uncertainty to save.")
+        if result.status == "nothing missing":
+            notes.append(
+                "Nothing is missing, so the result is a copy. Say what to fill with --mask or --nodata."
+            )
+        found = None
+        if reference is not None:
+            found = (blockwise_scores if tiled else scores)(result.data, reference, result.filled)
+        # The report is drawn up first: once the result is saved, nothing is left to interrupt.
+        report.update(report_of(result, scores=found, input=path, output=output))
+        saved = save_result(
+            output,
+            volume,
+            result.data,
+            filled=result.filled,
+            uncertainty=uncertainty,
+            save_mask=arguments.save_mask,
+            overwrite=arguments.overwrite,
+        )
+        report["warnings"] = [*notes, *result.warnings, *saved.notes]
+        return result
+
+    with progress_bar(path.name, arguments.quiet) as show:
+        if tiled:
+            options: dict[str, Any] = {
+                "memory": arguments.memory,
+                "scheduler": arguments.scheduler,
+                "deliver": deliver,
+            }
+            _run_tiles(TiledRun(volume.data, missing, settings, output, **options), output, show)
+        else:
+            reference = None if reference is None else np.asarray(reference)
+            deliver(_run_whole(Run(volume.data, missing, settings, reference), show))
+    return report
+
+
+def _run_whole(run: Run, show: Any) -> Result:
+    try:
+        for progress in run:
+            show(progress.fraction, progress.record.stage)
+    except KeyboardInterrupt:
+        run.stop()
+        raise
+    return run.result()
+
+
+def _run_tiles(run: TiledRun, output: Path, show: Any) -> None:
+    try:
+        with closing(iter(run)) as updates:  # type: ignore[type-var]
+            for progress in updates:
+                show(progress.fraction, progress.message)
+    except KeyboardInterrupt as interrupt:
+        if tiles_folder(output).exists():
+            interrupt.add_note("The finished tiles are kept: run the same command to resume.")
+        raise
+
+
+def _summary(report: dict[str, Any]) -> str:
+    parts = [f"{report['output']}: {report['filled_voxels']:,} voxels filled in {report['seconds']:.1f} s"]
+    if tiles := report["parameters"].get("tiles"):
+        parts.append(
+            f"{tiles['count']} tiles" + (f" ({tiles['resumed']} resumed)" if tiles["resumed"] else "")
+        )
+    if None not in (bounds := report["estimated_psnr_range"] or [None]):
+        parts.append("estimated PSNR {:.1f} to {:.1f} dB".format(*bounds))
+    elif report["estimated_psnr"] is not None:
+        parts.append(f"estimated PSNR {report['estimated_psnr']:.1f} dB")
+    if (found := report["scores"]) and None not in (found["psnr"], found["psnr_filled"]):
+        parts.append(
+            f"true PSNR {found['psnr']:.2f} dB ({found['psnr_filled']:.2f} dB over the filled voxels)"
+        )
+    return ", ".join(parts)

@@ -1,0 +1,92 @@
+"""The flags of `napari-nltfnn complete`."""
+
+import argparse
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
+
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "method": {
+        "choices": METHOD_NAMES,
+        "metavar": "M",
+        "help": f"{', '.join(METHOD_NAMES)} (default: nltfnn)",
+    },
+    "preset": {"choices": PRESET_NAMES, "help": "for nltfnn (default: fast)"},
+    "seed": {"type": int, "help": "for the hold-out and the random mask (default: 0)"},
+    "tau": {"type": float, "help": "weight of the total variation"},
+    "weights": {"type": float, "nargs": "+", "metavar": "A", "help": "weight of low rank along each axis"},
+    "rho": {"type": float, "help": "growth of the penalty at each iteration"},
+    "mu": {"type": float, "help": "the penalty at the start"},
+    "mu_max": {"type": float, "help": "the largest penalty"},
+    "max_iterations": {"type": int, "metavar": "N", "help": "stop after this many iterations"},
+    "tolerance": {"type": float, "help": "stop when the change is smaller"},
+    "knee": {"type": float, "help": "the last knee of the log-determinant"},
+    "smoothing": {"type": float, "help": "weight of the second-order smoothness"},
+    "slice_axis": {"type": int, "metavar": "AXIS", "help": "for methods that single out an axis"},
+    "holdout": {"action": argparse.BooleanOptionalAction, "help": "hide some voxels to estimate the error"},
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "complete",
+        help="fill a volume, or many",
+        usage="%(prog)s IN [IN ...] OUT [options]",
+        description="Fill the missing voxels of IN and write OUT, in the format that its suffix names.",
+    )
+    parser.set_defaults(run=_run)
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help="a file, a zarr store, or a folder of bands or DICOM",
+    )
+    add("output", metavar="OUT", help="the result; with several inputs, a folder for the results")
+    add("--variable", metavar="NAME", help="which volume, in a file that holds several")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+    add = parser.add_argument_group(
+        "what is missing",
+        "NaN and infinity always are. So is the file's own no-data, unless you give another.",
+    ).add_argument
+    add("--mask", type=Path, metavar="FILE", help="non-zero where a voxel is to be filled")
+    add("--mask-variable", metavar="NAME", help="which volume of the mask's file")
+    add("--nodata", type=float, metavar="V", help="fill the voxels that hold this value")
+    add("--sampling-rate", type=float, metavar="R", help="keep this share at random, and score the fill")
+
+    add = parser.add_argument_group("how to fill", "What is left out is chosen by the method.").add_argument
+    add("--settings", type=Path, metavar="FILE", help="saved settings; the flags below override them")
+    for field in fields(Settings):
+        add(f"--{field.name.replace('_', '-')}", **_SETTINGS[field.name])
+
+    add = parser.add_argument_group("what to write").add_argument
+    add("--overwrite", action="store_true", help="replace files that exist")
+    add("--suffix", help="the format of the results in a folder, such as .nii.gz (default: each input's)")
+    add("--save-mask", action="store_true", help="write the mask of filled voxels beside OUT")
+    add("--save-uncertainty", action="store_true", help="write the expected error beside OUT")
+    add("--save-settings", type=Path, metavar="FILE", help="write the settings, for --settings")
+    add("--report", type=Path, metavar="FILE", help="write what was done, as JSON")
+    add("--reference", type=Path, metavar="FILE", help="the true volume, for scores only")
+    add("--reference-variable", metavar="NAME", help="which volume of the reference's file")
+
+    add = parser.add_argument_group("large volumes").add_argument
+    add("--memory", type=size_in_bytes, metavar="SIZE", help="work in tiles that fit, say, 1GB")
+    add("--scheduler", metavar="ADDRESS", help="solve the tiles on this dask.distributed cluster")
+
+
+def size_in_bytes(text: str) -> int:
+    match = re.fullmatch(r"\s*(\d{1,18}(?:\.\d*)?|\.\d+)\s*([kmgt])(i?)b?\s*", text.lower())
+    if match is None or not float(match[1]):
+        raise argparse.ArgumentTypeError(f"expected a size such as 500MB, 1.5GB or 2GiB, not {text!r}")
+    return max(1, int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)))
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from .batch import run
+
+    return run(arguments)

@@ -1,0 +1,86 @@
+"""One Result for a run of many tiles."""
+
+import re
+from collections import defaultdict
+from itertools import accumulate
+
+from .._completion.result import Record, Result
+from .._completion.trust import Assessment, pooled_psnr
+from .._settings import Settings
+from .blend import Blend
+
+
+def result_of(blend: Blend, settings: Settings, seconds: float, *, finished: bool, resumed: int) -> Result:
+    survey, records, grid = blend.survey, blend.records, blend.grid
+    if not finished:
+        status = "stopped"
+    elif not (survey.to_solve or survey.to_guess):
+        status = "nothing missing"
+    else:
+        status = next((tile.status for tile in records.values() if tile.status != "converged"), "converged")
+    assessed = any(tile.error is not None for tile in records.values())
+    estimate, estimate_range = pooled_psnr(_assessments(blend), survey.peak) if assessed else (None, None)
+    tiles = {
+        "shape": grid.largest,
+        "count": len(grid.indices),
+        "solved": len(records) - resumed,
+        "resumed": resumed,
+        "guessed": len(survey.to_guess),
+        "copied": len(grid.indices) - len(survey.to_solve) - len(survey.to_guess),
+    }
+    most_damaged = max(records, key=survey.to_solve.__getitem__, default=None)
+    times = accumulate(tile.seconds for tile in records.values())
+    has_uncertainty = status == "nothing missing" or any(tile.has_uncertainty for tile in records.values())
+    return Result(
+        data=blend.data,  # type: ignore[arg-type]
+        filled=blend.filled,  # type: ignore[arg-type]
+        uncertainty=blend.uncertainty if has_uncertainty else None,  # type: ignore[arg-type]
+        status=status,
+        seconds=seconds,
+        settings=settings.as_keywords(),
+        parameters={**(records[most_damaged].parameters if most_damaged else {}), "tiles": tiles},
+        history=tuple(Record(number + 1, "tile", time) for number, time in enumerate(times)),
+        estimated_psnr=estimate,
+        estimated_psnr_range=estimate_range,
+        warnings=tuple(_warnings(blend, finished)),
+    )
+
+
+def _assessments(blend: Blend) -> list[Assessment]:
+    """A tile without an estimate of its own counts as no better than the volume's mean would be."""
+    variance = blend.survey.deviation**2
+    unknown = list(blend.survey.to_guess.values()) if blend.guess is not None else []
+    assessments = []
+    for index, tile in blend.records.items():
+        count = blend.survey.to_solve[index]
+        if tile.error is None:
+            unknown.append(count)
+        else:
+            bounds = (tile.error_range[0] ** 2, tile.error_range[1] ** 2) if tile.error_range else None
+            assessments.append(Assessment(count, tile.error**2, bounds, ()))
+    return assessments + [
+        Assessment(count, variance, (variance / 100, 4 * variance), ()) for count in unknown
+    ]
+
+
+def _warnings(blend: Blend, finished: bool) -> list[str]:
+    count, warnings = len(blend.grid.indices), []
+    if not finished:
+        warnings.append(
+            f"The run was stopped with {len(blend.records)} of {len(blend.survey.to_solve)} tiles filled. "
+            "Run it again to resume."
+        )
+    if bare := len(blend.survey.to_guess):
+        warnings.append(
+            f"In {bare} of {count} tiles next to nothing is observed: "
+            "their fill is a guess from a coarse copy of the volume."
+        )
+    alike = defaultdict(list)
+    for index, tile in blend.records.items():
+        for warning in tile.warnings:
+            alike[re.sub(r"\d[\d,.]*", "", warning)].append((index, warning))
+    for (index, warning), *others in alike.values():
+        corner = tuple(part.start for part in blend.grid.box(index))
+        more = f", and likewise {len(others)} more of {count}" if others else ""
+        warnings.append(f"In the tile at {corner}{more}: {warning}")
+    return warnings

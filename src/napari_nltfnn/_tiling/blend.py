@@ -1,0 +1,92 @@
+"""The finished tiles as one lazy volume."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._formats.lazy import Box, LazyArray
+from .grid import Grid, Index, within
+from .source import Source
+from .store import Store, TileRecord
+from .survey import Survey
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Observed voxels come from the source. Missing ones that no finished tile covers stay as they were."""
+
+    source: Source
+    grid: Grid
+    store: Store
+    survey: Survey
+    records: dict[Index, TileRecord]
+    guess: Any  # for the tiles in which nothing is observed
+    on_read: Callable[[Box], None] = lambda box: None
+
+    @property
+    def data(self) -> LazyArray:
+        return LazyArray(self.grid.shape, self.source.data.dtype, self._data)
+
+    @property
+    def filled(self) -> LazyArray:
+        return LazyArray(self.grid.shape, bool, self._filled)
+
+    @property
+    def uncertainty(self) -> LazyArray:
+        return LazyArray(self.grid.shape, np.float32, self._uncertainty)
+
+    def _covering(self, box: Box) -> list[tuple[Index, Box]]:
+        guessed = self.survey.to_guess if self.guess is not None else {}
+        return [tile for tile in self.grid.meeting(box) if tile[0] in self.records or tile[0] in guessed]
+
+    def _read(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        self.on_read(box)
+        values, missing = self.source.read(box)
+        covered = np.zeros_like(missing)
+        for _, shared in self._covering(box):
+            covered[within(shared, box)] = True
+        return values, missing & covered
+
+    def _filled(self, box: Box) -> np.ndarray:
+        return self._read(box)[1]
+
+    def _mean(self, box: Box, filled: np.ndarray, part_of: Callable[[Index, Box], Any]) -> np.ndarray:
+        total, weights = np.zeros((2, *filled.shape))
+        for index, shared in self._covering(box):
+            weight = self.grid.weight(index, shared)
+            weights[within(shared, box)] += weight
+            weight *= part_of(index, shared)
+            total[within(shared, box)] += weight
+        return total[filled] / weights[filled]
+
+    def _data(self, box: Box) -> np.ndarray:
+        values, filled = self._read(box)
+        if filled.any():
+            mean = self._mean(box, filled, self._tile_data)
+            values[filled] = mean if values.dtype.kind == "f" else _rounded(mean, values.dtype)
+        return values
+
+    def _uncertainty(self, box: Box) -> np.ndarray:
+        filled = self._filled(box)
+        errors = np.zeros(filled.shape, np.float32)
+        if filled.any():
+            errors[filled] = self._mean(box, filled, self._tile_uncertainty)
+        return errors
+
+    def _tile_data(self, index: Index, box: Box) -> np.ndarray:
+        if index not in self.records:
+            return self.guess[box]
+        return self.store.array(index)[within(box, self.grid.box(index))]
+
+    def _tile_uncertainty(self, index: Index, box: Box) -> np.ndarray | float:
+        if index not in self.records or not self.records[index].has_uncertainty:
+            return self.survey.deviation
+        return self.store.array(index, uncertainty=True)[within(box, self.grid.box(index))]
+
+
+def _rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    # The largest 64-bit integers round up as floats, to beyond their type.
+    top = 1 if dtype.kind == "b" else np.iinfo(dtype).max
+    return np.minimum(np.rint(values), top if dtype.itemsize < 8 else np.nextafter(top, 0.0))

@@ -1,0 +1,202 @@
+"""A tiled run: survey the input, solve the tiles, blend them into the output."""
+
+import math
+import os
+import queue
+import shutil
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._algebra.threads import Cancelled
+from .._completion import inputs
+from .._completion.result import Result
+from .._formats import FileError, Volume, check_result, read_one, save_result
+from .._formats.errors import size_text
+from .._formats.lazy import Box, box_shape, mapped
+from .._settings import Settings
+from .account import result_of
+from .blend import Blend
+from .grid import Index, fits, plan_grid
+from .overview import overview
+from .solve import Job, Watcher, solve_here, solve_on_cluster
+from .source import Source, lazy_fit
+from .store import Store, tiles_folder
+from .survey import Survey, survey
+
+# Where solving begins and ends, as shares of the whole run.
+_SOLVING = 0.04, 0.92
+
+
+@dataclass(frozen=True)
+class TileProgress:
+    fraction: float
+    message: str
+
+
+class TiledRun:
+    """Iterate to run, `stop` from any thread, and ask for the `result` when the loop is left.
+
+    The result goes to the zarr store `output`, with the filled mask and the uncertainty beside it and the
+    metadata of `source`. Or `deliver` takes it, while its lazy arrays can still be read from the tiles.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        missing: Any,
+        settings: Settings,
+        output: str | os.PathLike[str],
+        *,
+        source: Volume | None = None,
+        overwrite: bool = False,
+        memory: int | None = None,
+        scheduler: str | None = None,
+        deliver: Callable[[Result], Result] | None = None,
+    ) -> None:
+        data = inputs.as_array(data, "data")
+        shape = tuple(data.shape)
+        inputs.check_shape(shape)
+        inputs.check_settings(settings, shape)
+        if deliver is None:
+            if Path(output).suffix.lower() != ".zarr":
+                raise FileError(f"A volume in tiles is written as zarr, so {output} must end in .zarr.")
+            source = source or Volume(data)
+            check_result(Path(output), source, mask=True, uncertainty=True, overwrite=overwrite)
+            deliver = partial(_save_as_zarr, Path(output), source, overwrite)
+        # A cluster's workers have memory of their own. Here, the user's other programs need some too.
+        free = inputs.available_memory()
+        budget = free // 2 if memory is None else memory if scheduler else min(memory, free)
+        store = Store(tiles_folder(output))
+        grid = store.earlier_grid(shape, settings) or plan_grid(shape, data.dtype, settings, budget)
+        if not fits(grid.largest, data.dtype, settings, memory or free):
+            raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(memory or free)}")
+        self._job = Job(
+            Source(data, None if missing is None else lazy_fit(missing, shape)), grid, settings, store
+        )
+        self._scheduler, self._deliver = scheduler, deliver
+        self._watcher = Watcher()
+        self._updates: queue.Queue[TileProgress] = queue.Queue(1)
+        self._survey = Survey("", {}, {}, 0.0, 0.0)
+        self._guess: Any = None
+        self._resumed = 0
+        self._began = time.perf_counter()
+        self._result: Result | None = None
+        self._error: BaseException | None = None
+        self._progress = self._drive()
+
+    def __iter__(self) -> Iterator[TileProgress]:
+        return self._progress
+
+    def stop(self) -> None:
+        self._watcher.stop()
+
+    def result(self) -> Result:
+        """Its arrays are lazy. After a stop they show the tiles that were finished."""
+        self._progress.close()
+        return self._result or self._account(finished=False)
+
+    def _drive(self) -> Any:
+        """dask and the writers cannot yield, so they run in a thread that hands its progress over."""
+        thread = threading.Thread(target=self._guarded_work, name="nltfnn-tiles", daemon=True)
+        thread.start()
+        try:
+            while thread.is_alive():
+                with suppress(queue.Empty):
+                    yield self._updates.get(timeout=0.05)
+        finally:
+            self.stop()
+            thread.join()
+        if self._error is not None:
+            raise self._error
+
+    def _report(self, fraction: float, message: str) -> None:
+        """Waits until the last update was taken, so a caller that stops asking pauses the run."""
+        while not self._watcher.stopped.is_set():
+            with suppress(queue.Full):
+                return self._updates.put(TileProgress(fraction, message), timeout=0.05)
+        raise Cancelled
+
+    def _guarded_work(self) -> None:
+        try:
+            self._work()
+        except Cancelled:
+            pass
+        except BaseException as error:
+            self._error = error
+
+    def _work(self) -> None:
+        job, (start, end) = self._job, _SOLVING
+        found = survey(job.source, job.grid, lambda share: self._report(share * start, "reading the input"))
+        tiles = [index for index in found.to_solve if not job.store.has(index)]
+        self._check_disk(tiles)
+        job.store.begin(job.grid, job.settings, found.fingerprint)
+        self._survey, self._resumed = found, len(found.to_solve) - len(tiles)
+        try:
+            if found.to_guess:
+                self._guess = overview(job.source, partial(self._report, start, "making a coarse copy"))
+            if tiles:
+                self._solve(tiles)
+        except Exception as error:
+            if not isinstance(error, Cancelled) and not any(map(job.store.has, found.to_solve)):
+                job.store.remove()  # with nothing to resume, it would only refuse the corrected run
+            raise
+        voxels_read = 0
+
+        def on_read(box: Box) -> None:
+            # How often the volume will be read is up to `deliver`, so this only approaches the end.
+            nonlocal voxels_read
+            voxels_read += math.prod(box_shape(box))
+            self._report(
+                1 - (1 - end) * 0.5 ** (voxels_read / math.prod(job.grid.shape)), "blending the tiles"
+            )
+
+        self._result = self._deliver(self._account(finished=True, on_read=on_read))
+        job.store.remove()
+
+    def _solve(self, tiles: list[Index]) -> None:
+        (start, end), count = _SOLVING, len(self._survey.to_solve)
+
+        def report(done: float, workers: int | None = None) -> None:
+            done += self._resumed
+            message = f"{int(done)} of {count} tiles done" + (
+                ", waiting for a worker" if workers == 0 else ""
+            )
+            self._report(start + (end - start) * done / count, message)
+
+        if self._scheduler is None:
+            self._watcher.report = report
+            solve_here(self._job, tiles, self._watcher)
+        else:
+            solve_on_cluster(self._job, tiles, self._scheduler, report)
+
+    def _check_disk(self, tiles: list[Index]) -> None:
+        job = self._job
+        needed = len(tiles) * math.prod(job.grid.largest) * (job.source.data.dtype.itemsize + 4)
+        if needed > (free := shutil.disk_usage(job.store.folder.parent).free):
+            raise FileError(
+                f"{job.store.folder} needs {size_text(needed)} for the tiles; {size_text(free)} is free."
+            )
+
+    def _account(self, *, finished: bool, on_read: Callable[[Box], None] = lambda box: None) -> Result:
+        job = self._job
+        records = {index: job.store.record(index) for index in self._survey.to_solve if job.store.has(index)}
+        blend = Blend(job.source, job.grid, job.store, self._survey, records, self._guess, on_read)
+        seconds = time.perf_counter() - self._began
+        return result_of(blend, job.settings, seconds, finished=finished, resumed=self._resumed)
+
+
+def _save_as_zarr(output: Path, source: Volume, overwrite: bool, result: Result) -> Result:
+    saved = save_result(
+        output, source, result.data, filled=result.filled, uncertainty=result.uncertainty, overwrite=overwrite
+    )
+    arrays: list[Any] = [read_one(path, lazy=True).data for path in saved.paths]
+    arrays[1] = mapped(np.asarray, bool, arrays[1])
+    return replace(result, **dict(zip(("data", "filled", "uncertainty"), arrays, strict=False)))

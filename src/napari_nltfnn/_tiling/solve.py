@@ -1,0 +1,130 @@
+"""The dask graph, one task a tile, and the two ways to run it."""
+
+import threading
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._algebra.threads import Cancelled
+from .._completion.run import Run
+from .._settings import Settings
+from .grid import Grid, Index
+from .source import Source
+from .store import Store, TileRecord
+
+_CONNECT_SECONDS = 15
+
+# Gets the number of tiles done, fractions included, and raises `Cancelled` once the run is stopped.
+Report = Callable[[float], None]
+
+
+class Watcher:
+    """Follows the tiles that are solved in this process, and passes Stop on to the one being solved."""
+
+    def __init__(self) -> None:
+        self.report: Report = lambda done: None
+        self.stopped = threading.Event()
+        self.done = 0
+        self.run: Run | None = None
+
+    def stop(self) -> None:
+        self.stopped.set()
+        if run := self.run:
+            run.stop()
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    grid: Grid
+    settings: Settings
+    store: Store
+    threads: int | None = None
+    watcher: Watcher | None = field(default=None, compare=False)
+
+
+def solve_tile(job: Job, index: Index) -> None:
+    if not job.store.folder.is_dir():
+        raise ValueError(f"A worker cannot see {job.store.folder}. The cluster must share this file system.")
+    if job.store.has(index):  # dask repeats the tasks of a worker that it lost
+        return
+    watcher = job.watcher or Watcher()
+    values, missing = job.source.read(job.grid.box(index), lambda: watcher.report(watcher.done))
+    observed = values[~missing]
+    peak = float(observed.max()) - float(observed.min())
+    watcher.run = run = Run(values, missing, job.settings, threads=job.threads)
+    del values, missing, observed
+    try:
+        watcher.report(watcher.done)
+        for progress in run:
+            watcher.report(watcher.done + 0.99 * progress.fraction)  # done means stored
+    finally:
+        watcher.run = None
+    if watcher.stopped.is_set():
+        raise Cancelled
+    result = run.result()
+
+    def error(psnr: float) -> float:
+        return peak * 10 ** (-psnr / 20) if peak and np.isfinite(psnr) else 0.0
+
+    record = TileRecord(
+        result.status,
+        result.seconds,
+        result.parameters,
+        list(result.warnings),
+        None if result.estimated_psnr is None else error(result.estimated_psnr),
+        sorted(map(error, result.estimated_psnr_range or ())) or None,
+        result.uncertainty is not None,
+    )
+    job.store.put(index, record, result.data, result.uncertainty)
+    watcher.done += 1
+
+
+def solve_here(job: Job, tiles: list[Index], watcher: Watcher) -> None:
+    """One tile at a time on every core: side by side, each tile would have to be smaller."""
+    for task in _graph(replace(job, watcher=watcher), tiles):
+        task.compute(scheduler="synchronous")
+
+
+def solve_on_cluster(job: Job, tiles: list[Index], address: str, report: Callable[[int, int], None]) -> None:
+    """`report` gets the numbers of finished tiles and of workers."""
+    from distributed import Client, KilledWorker, wait
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"No dask scheduler answers at {address}: {error}") from error
+    with client:
+        # dask gives each task one of a worker's threads.
+        pending = set(client.compute(_graph(replace(job, threads=1), tiles)))
+        while pending:
+            if client.status != "running":
+                raise ValueError(f"The dask scheduler at {address} was lost. Run again to resume.")
+            report(len(tiles) - len(pending), len(client.nthreads()))
+            with suppress(TimeoutError), client.as_current():
+                wait(pending, timeout=0.3, return_when="FIRST_COMPLETED")
+            for future in [future for future in pending if future.done()]:
+                if future.cancelled():
+                    raise ValueError(f"The dask scheduler at {address} dropped a tile. Run again to resume.")
+                try:
+                    future.result()
+                except KilledWorker as error:
+                    raise ValueError(
+                        "A tile killed every worker that tried it. Is --memory too high?"
+                    ) from error
+                pending.remove(future)
+
+
+def _graph(job: Job, tiles: list[Index]) -> list[Any]:
+    import dask
+
+    # The job is bound, not passed: dask would look inside it, and compute a lazy input whole. No task
+    # depends on another, so none waits for a worker that has died.
+    name = f"tile-{uuid.uuid4().hex}"
+    task = dask.delayed(partial(solve_tile, job), name=f"solve-{name}")
+    return [task(index, dask_key_name=(name, number)) for number, index in enumerate(tiles)]
