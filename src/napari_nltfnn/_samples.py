@@ -26,7 +26,12 @@ def mri() -> list[LayerData]:
         image = nibabel.Nifti1Image.from_filename(path)
         volume = np.asarray(image.dataobj[..., 0]).T[:, ::-1]
     scale = tuple(round(float(size), 3) for size in image.header.get_zooms()[2::-1])
-    attributes = {"name": "mri", "scale": scale, "metadata": {"credit": MRI_CREDIT}}
+    attributes = {
+        "name": "mri",
+        "scale": scale,
+        "axis_labels": ("slice", "y", "x"),
+        "metadata": {"credit": MRI_CREDIT},
+    }
     return [(np.ascontiguousarray(volume), attributes, "image")]
 
 
@@ -37,7 +42,6 @@ def hyperspectral() -> list[LayerData]:
     scene = load_indian_pines()
     cube = np.ascontiguousarray(np.moveaxis(scene.tensor, -1, 0), np.uint16)
     metadata = {"credit": HYPERSPECTRAL_CREDIT, "wavelengths_nm": list(scene.ticks[1])}
-    # The bands differ so much in brightness that the cube's whole range leaves most of them black.
-    limits = tuple(float(value) for value in np.percentile(cube[len(cube) // 2 - 1], [0.5, 99.5]))
-    attributes = {"name": "hyperspectral", "metadata": metadata, "contrast_limits": limits}
-    return [(cube, attributes | {"auto_contrast": True}, "image")]
+    # The bands differ so much in brightness that one pair of limits would leave most of them black.
+    attributes = {"name": "hyperspectral", "axis_labels": ("band", "y", "x"), "auto_contrast": True}
+    return [(cube, attributes | {"metadata": metadata}, "image")]

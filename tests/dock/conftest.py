@@ -1,6 +1,7 @@
 import threading
 from dataclasses import replace
 
+import npe2
 import pytest
 from dock.driver import Driver
 from napari.components import ViewerModel
@@ -17,6 +18,12 @@ def warm_solver():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(warm_up, "_compile_elsewhere", lambda preset: None)
         assert warm_up.start()["best"].wait(300)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plugins():
+    """Only a viewer with a window looks for them by itself."""
+    npe2.PluginManager.instance().discover()
 
 
 @pytest.fixture

@@ -62,7 +62,10 @@ class Driver:
 
     def start_and_see_a_picture(self):
         self.start()
-        self.until(lambda: self.result is not None and self.result.metadata["status"] == "running")
+        self.see_a_picture()
+
+    def see_a_picture(self):
+        self.until(lambda: self.result is not None and self.result.metadata.get("status") == "running")
 
     def wait_for_threads(self):
         self.until(lambda: not any(thread.name == "nltfnn-job" for thread in threading.enumerate()))

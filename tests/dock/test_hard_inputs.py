@@ -90,7 +90,7 @@ def test_painting_undoing_renaming_and_pressing_run_again_do_not_reach_a_run(use
     user.mask.paint((6, 18, 20), 1)
     assert not user.bar.run.isEnabled()
     user.dock.session.run()
-    user.until(lambda: user.result)
+    user.see_a_picture()
     user.image.name, user.mask.name, user.result.name = "mask", "it's <b>", "=kept"
     user.form.advanced.quality.value = "best"
     gate.open.set()

@@ -81,7 +81,7 @@ def test_a_newer_stroke_cancels_an_older_solve_without_losing_its_hole(painting,
 
 def test_undo_during_a_solve_takes_its_estimate_away(painting, gate):
     painting.mask.paint(FIRST, 1)
-    painting.until(lambda: painting.result)
+    painting.see_a_picture()
     painting.mask.undo()
     painting.settle()
     np.testing.assert_array_equal(painting.result.data, painting.image.data)
@@ -101,7 +101,7 @@ def test_a_stroke_during_a_run_is_filled_after_it_and_builds_on_it(painting, gat
 
 def test_a_stopped_stroke_stays_stopped_until_the_mask_changes(painting, gate):
     painting.mask.paint(FIRST, 1)
-    painting.until(lambda: painting.result)
+    painting.see_a_picture()
     painting.press(painting.bar.stop)
     painting.settle()
     painting.viewer.dims.set_current_step(0, 1)

@@ -47,7 +47,7 @@ class SettingsForm:
         self.fields = {name: LineEdit(tooltip=tip) for name, (_, tip) in _FIELDS.items()}
         self.save = button("Save settings…", "For this dock, or for `napari-nltfnn complete --settings`.")
         self.load = button("Load settings…", "Read a settings file.")
-        self.section = QCollapsible("Advanced")
+        self.section = QCollapsible("Advanced", expandedIcon="▼", collapsedIcon="▶")
         self.section.setDuration(0)
         self.section.layout().setContentsMargins(0, 0, 0, 0)
         self.section.content().layout().setContentsMargins(0, 0, 0, 2)

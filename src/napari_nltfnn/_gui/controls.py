@@ -28,6 +28,7 @@ class InputForm(QWidget):
         self.image = LayerChoice("The layer to complete. It is never changed.", self._announce, "none")
         self.kind = RadioButtons(choices=[PAINTED, RANDOM, VALUE], value=PAINTED, orientation="horizontal")
         self.kind.native.layout().setContentsMargins(0, 0, 0, 0)
+        self.kind.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
         self.mask_layer = LayerChoice(
             "A Labels layer: any label means “fill this”.", self._announce, "no mask"
         )
@@ -36,7 +37,9 @@ class InputForm(QWidget):
             "Find the damage", "Propose a mask of dead or stuck columns, blank slices and no-data values."
         )
         self.brush = ComboBox(choices=masks.BRUSHES, tooltip="How deep a stroke goes.")
-        self.live = CheckBox(text="Fill as I paint", tooltip="Refill the holes that each stroke touches.")
+        self.live = CheckBox(
+            text="Fill as I paint", tooltip="Refill the holes that each stroke touches. Not for huge images."
+        )
         self.keep = FloatSpinBox(value=10, min=0.1, max=100, step=5, tooltip="The share left observed.")
         self.keep.native.setDecimals(1)
         self.keep.native.setSuffix(" %")
@@ -82,6 +85,9 @@ class InputForm(QWidget):
         description = self._no_data_description()
         self.no_data.text = f"and the file's no-data: {description}"
         self.no_data.native.setVisible(description is not None)
+        self.live.enabled = self.image.layer is None or masks.can_follow_strokes(self.image.layer)
+        if not self.live.enabled:
+            self.live.value = False
         self.changed.emit()
 
     def _no_data_description(self) -> str | None:

@@ -74,6 +74,7 @@ class CompleteDock(QScrollArea):
 
     def _close(self) -> None:
         self._grid.close()
+        self.session.give_up()
         self._detach()
         self.panels.bar.abandon()
 

@@ -2,9 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication
 
+from .._formats import check_result, save_result
+from .._formats.lazy import mapped
+from .._settings_file import load_settings, save_settings
 from . import io
 from .dialogs import ask_what_to_open, ask_where_to_save, may_replace
 from .jobs.control import Control
@@ -30,11 +34,10 @@ class Exports:
             widget.setEnabled(panels.bar.idle and outputs is not None and outputs.fill is not None)
 
     def save_result(self) -> None:
-        from .._formats import check_result, save_result
-
         outputs = self._session.result
         assert outputs is not None and outputs.fill is not None
         result, source = outputs.fill.result, io.volume_of(outputs.source)
+        tiled = outputs.fill.tiled
         beside = self._panels.save_beside.value
         uncertainty = result.uncertainty if beside else None
         if not (path := ask_where_to_save(self._panels, io.suggested_path(outputs.source), io.SAVE_FILTER)):
@@ -47,11 +50,16 @@ class Exports:
             self._panels.summary.tell(str(error), alarming=True)
             return
 
-        def write(_: Control) -> str:
+        def write(control: Control) -> str:
+            def unless_stopped(values: np.ndarray) -> np.ndarray:
+                control.checkpoint()
+                return values
+
+            data = mapped(unless_stopped, result.data.dtype, result.data) if tiled else result.data
             saved = save_result(
                 path,
                 source,
-                result.data,
+                data,
                 filled=result.filled,
                 uncertainty=uncertainty,
                 save_mask=beside,
@@ -74,8 +82,6 @@ class Exports:
             self._panels.summary.tell("Copied. Paste it into napari's console.")
 
     def save_settings(self) -> None:
-        from .._settings_file import save_settings
-
         try:
             settings = self._panels.form.advanced.settings()
             if path := ask_where_to_save(self._panels, Path("settings.json"), _SETTINGS_FILES):
@@ -85,8 +91,6 @@ class Exports:
             self._panels.summary.tell(str(error), alarming=True)
 
     def load_settings(self) -> None:
-        from .._settings_file import load_settings
-
         try:
             if path := ask_what_to_open(self._panels, _SETTINGS_FILES):
                 self._panels.form.advanced.show_settings(load_settings(path))

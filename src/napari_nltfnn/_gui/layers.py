@@ -50,6 +50,7 @@ class Outputs:
         self.mask: Labels | None = None
         self.reference: Image | None = None
         self._layers: dict[str, Layer] = {}
+        self._placeholder = False
 
     def layer(self, role: str | None = None) -> Any:
         layer = self._layers.get(role or self.main)
@@ -63,6 +64,24 @@ class Outputs:
     def role(self, layer: Layer) -> str | None:
         return next((role for role, own in self._layers.items() if own is layer), None)
 
+    def prepare(self) -> None:
+        """Add the main layer, looking like its source until the first estimate comes.
+
+        napari takes longer over a new layer than over many updates, and longer still beside a busy solver.
+        """
+        data = self.source.data
+        if self.main == "completed" and self.layer() is None and isinstance(data, np.ndarray):
+            unwritable = data.view()
+            unwritable.flags.writeable = False
+            limits = self.source.contrast_limits
+            self.show(Picture(unwritable, tuple(limits) if np.isfinite(limits).all() else (0, 1)))
+            self._placeholder = True
+
+    def drop_placeholder(self) -> None:
+        if self._placeholder:
+            self._placeholder = False
+            self.remove(self.main)
+
     def show(self, picture: Picture, role: str | None = None) -> None:
         role = role or self.main
         if (layer := self.layer(role)) is None:
@@ -75,7 +94,10 @@ class Outputs:
         else:
             layer.data = self._levels(picture.data)
         if role in ("error", "uncertainty"):
-            layer.contrast_limits_range = layer.contrast_limits = picture.limits
+            _set_contrast(layer, picture.limits)
+        elif role == self.main and self._placeholder:
+            self._placeholder = False
+            _set_contrast(layer, _contrast_limits(self.source, picture.limits))
 
     def align(self, window: Window | None) -> None:
         """Follow a source that was moved or scaled."""
@@ -141,7 +163,10 @@ class Outputs:
             return Image(data, **look, **common)
         limits = _contrast_limits(source, picture.limits)
         look = {name: getattr(source, name) for name in ("colormap", "gamma", "rgb", "auto_contrast")}
-        return Image(data, contrast_limits=limits, interpolation2d=source.interpolation2d, **look, **common)
+        image = Image(data, contrast_limits=limits, interpolation2d=source.interpolation2d, **look, **common)
+        if list(limits) == list(source.contrast_limits) and np.isfinite(source.contrast_limits_range).all():
+            image.contrast_limits_range = source.contrast_limits_range
+        return image
 
 
 def provenance(settings: Settings, status: str, result: Result | None) -> dict[str, Any]:
@@ -155,6 +180,12 @@ def provenance(settings: Settings, status: str, result: Result | None) -> dict[s
         "status": status,
         FILLED_KEY: result and result.filled,
     }
+
+
+def _set_contrast(layer: Image, limits: tuple[float, float]) -> None:
+    if list(limits) != list(layer.contrast_limits) and not layer.auto_contrast:
+        layer.contrast_limits = limits
+        layer.contrast_limits_range = limits
 
 
 def _contrast_limits(source: Image, values: tuple[float, float]) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
+from napari.utils.colormaps import CyclicLabelColormap
 from scipy import ndimage
 
 from .geometry import full_resolution, placement, spatial_shape
@@ -25,11 +26,25 @@ def new_mask(viewer: ViewerModel, image: Image, labels: Any = None, role: str = 
         import zarr
 
         labels = zarr.zeros(shape, chunks=(*(1,) * (len(shape) - 2), 512, 512), dtype="uint8")
-    mask = Labels(labels, name=f"{image.name} {role}", opacity=0.6, **placement(image))
+    # napari's first label is a brown that is hard to see on grey.
+    colours = CyclicLabelColormap(colors=["transparent", "#ff5030", "#ffd000", "#40d060", "#e050ff"])
+    mask = Labels(
+        labels,
+        name=f"{image.name} {role}",
+        opacity=0.6,
+        colormap=colours,
+        axis_labels=image.axis_labels,
+        **placement(image),
+    )
     mask.brush_size = int(np.clip(min(shape[-2:]) // 14, 3, 40))
     viewer.layers.append(mask)
     mask.mode = "paint"
     return mask
+
+
+def can_follow_strokes(image: Image) -> bool:
+    """Fill as I paint compares the whole mask after each stroke, and keeps the whole result in memory."""
+    return math.prod(spatial_shape(image)) <= _LARGEST_PLAIN_MASK
 
 
 def see_through(viewer: ViewerModel, mask: Labels) -> None:

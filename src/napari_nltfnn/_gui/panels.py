@@ -36,7 +36,7 @@ class Panels(QWidget):
         self.inspector = Inspector(grid, self.summary.warn)
         self.save_button = button("Save…", "Save the result with its source's metadata.")
         self.save_beside = CheckBox(
-            text="with mask and uncertainty", value=True, tooltip="Save these beside the result."
+            text="with mask, uncertainty", value=True, tooltip="Save these beside the result."
         )
         self.copy_button = button("Copy as Python", "Copy a call that repeats the result.")
         self.tabs = QTabWidget()

@@ -52,18 +52,19 @@ def style_axis(axis: Any, colours: Colours) -> None:
 
 def make_still(plot: Any) -> None:
     """The wheel is left to scroll the dock."""
-    plot.setMenuEnabled(False)
     plot.setMouseEnabled(False, False)
     plot.hideButtons()
 
 
 class CurvePlot(pg.PlotWidget):
     def __init__(self, x_label: str = "", y_label: str = "") -> None:
-        super().__init__()
+        super().__init__(enableMenu=False)
         self.curves: dict[str, Any] = {}
         self._plot = self.getPlotItem()
         make_still(self._plot)
         self._plot.showGrid(x=False, y=True, alpha=0.15)
+        for side in ("left", "bottom"):
+            self._plot.getAxis(side).setStyle(maxTickLevel=1)
         self._legend = self._plot.addLegend(offset=(-4, -4), labelTextSize="8pt", verSpacing=-6)
         self.name_axes(x_label, y_label)
 
@@ -72,6 +73,8 @@ class CurvePlot(pg.PlotWidget):
             if self._plot.getAxis(side).labelText != label:
                 self._plot.setLabel(side, label)
         self._plot.setLogMode(y=logarithmic)
+        # Without a least range, rounding errors would look like progress.
+        self._plot.setLimits(minYRange=0.5 if y_label.endswith(("dB", "dB)")) else None)
         self._legend.setOffset((-4, 4) if logarithmic else (-4, -4))
 
     def set_colours(self, colours: Colours) -> None:

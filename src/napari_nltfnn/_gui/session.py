@@ -34,6 +34,13 @@ class _Task:
     by_strokes: bool
     shown: bool = False
 
+    def leave(self, status: str) -> None:
+        """End without a result. What was shown stays, and its metadata says what it is."""
+        if self.shown:
+            self.outputs.record(self.request.settings, status)
+        else:
+            self.outputs.drop_placeholder()
+
 
 class Session:
     def __init__(self, viewer: ViewerModel, panels: Panels, changed: Callable[[], None]) -> None:
@@ -58,6 +65,11 @@ class Session:
         if preview is not None and preview.fill is not None and preview.source is self._form.image.layer:
             return preview
         return self.result
+
+    def give_up(self) -> None:
+        """The dock is closing, and the viewer stays."""
+        if self._task is not None:
+            self._abandon("The run was ended, because the dock was closed.")
 
     def end_jobs(self) -> None:
         self._task = self._strokes = None
@@ -159,10 +171,10 @@ class Session:
         self._changed()
 
     def _abandon(self, reason: str) -> None:
-        if (task := self._task) is not None and task.shown:
-            task.outputs.record(task.request.settings, "stopped")
-        self._task = self._strokes = None
+        task, self._task, self._strokes = self._task, None, None
         self._bar.abandon()
+        if task is not None:
+            task.leave("stopped")
         self._summary.say("", reason)
 
     def _whole_outputs(self) -> Outputs:
@@ -186,6 +198,7 @@ class Session:
         self.scorer.abandon()
         self._panels.inspector.worker.abandon()
         self._panels.compare.grid.value = False
+        outputs.prepare()
         self._panels.convergence.begin(request.truth)
         self._summary.tell()
         if not by_strokes:
@@ -218,6 +231,7 @@ class Session:
         self._task = None
         outputs = task.outputs
         if fill is None:
+            outputs.drop_placeholder()
             self._summary.say("Stopped before the first estimate.")
         else:
             outputs.fill, outputs.mask, outputs.reference = fill, task.mask, task.reference
@@ -231,8 +245,7 @@ class Session:
 
     def _failed(self, task: _Task, message: str) -> None:
         self._task = None
-        if task.shown:
-            task.outputs.record(task.request.settings, "failed")
+        task.leave("failed")
         self._summary.say("", message)
         self.show_latest()
 

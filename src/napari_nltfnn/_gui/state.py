@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._completion.result import Result, Window
+from .._completion.windows import extent, whole
 from .._masks import random_mask, value_mask
 from .._settings import Settings
 
@@ -26,10 +27,10 @@ class PaintedMask:
     labels: Any
     rgb: bool = False
 
-    def missing(self, data: np.ndarray, window: Window) -> np.ndarray:
+    def missing(self, data: Any, window: Window) -> np.ndarray:
         spatial = window[:-1] if self.rgb else window
         painted = np.asarray(self.labels[spatial[-self.labels.ndim :]]) != 0
-        return np.broadcast_to(painted[..., None] if self.rgb else painted, data.shape)
+        return np.broadcast_to(painted[..., None] if self.rgb else painted, extent(window))
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,16 @@ class RandomMask:
     rate: float
     seed: int
 
-    def missing(self, data: np.ndarray, window: Window) -> np.ndarray:
-        return random_mask(data.shape, self.rate, self.seed)
+    def missing(self, data: Any, window: Window) -> np.ndarray:
+        return random_mask(extent(window), self.rate, self.seed)
 
 
 @dataclass(frozen=True)
 class ValueMask:
     value: float | None
 
-    def missing(self, data: np.ndarray, window: Window) -> np.ndarray:
-        return value_mask(data, self.value)
+    def missing(self, data: Any, window: Window) -> np.ndarray:
+        return value_mask(data[window], self.value)
 
 
 Mask = PaintedMask | RandomMask | ValueMask
@@ -67,11 +68,11 @@ class Request:
 
     @property
     def window(self) -> Window:
-        return self.preview or tuple(slice(0, length) for length in self.data.shape)
+        return self.preview or whole(self.data.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(part.stop - part.start for part in self.window)
+        return extent(self.window)
 
     @property
     def truth(self) -> str | None:
@@ -91,7 +92,11 @@ class Request:
         """The data, the mask and the truth, in memory."""
         part = self.data[self.window]
         data = np.asarray(part)
-        missing = self.mask.missing(data, self.window)
+        mask = self.mask
+        # Read lazy data only once.
+        missing = (
+            value_mask(data, mask.value) if isinstance(mask, ValueMask) else mask.missing(data, self.window)
+        )
         absent = np.ma.getmask(part)
         if self.no_data is not None:
             absent = absent | np.asarray(self.no_data()[self.window])
@@ -110,7 +115,7 @@ class Fill:
     source: Any
     truth: np.ndarray | None
     result: Result
-    count: int  # of the voxels filled
+    count: int | None  # of the voxels filled; not taken of a tiled result
     # Set when the holes were filled stroke by stroke, so that no one call repeats the result.
     by_strokes: bool = False
     tiled: bool = False

@@ -48,7 +48,7 @@ def describe(fill: Fill, scores: dict[str, float] | None = None) -> str:
     result = fill.result
     if result.status == "nothing missing":
         return "Nothing is missing: the result equals the input."
-    parts = [f"{fill.count:,} voxels filled"]
+    parts = [f"{len(result.history):,} tiles filled" if fill.tiled else f"{fill.count:,} voxels filled"]
     if fill.by_strokes and not result.history:
         return parts[0]
     if scores:

@@ -6,7 +6,8 @@ from typing import Any
 from magicgui.widgets import ComboBox, Widget
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QWidget
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QWidget
+from superqt import QElidingLabel
 
 # Qt would otherwise take a layer's name or an error for HTML.
 PLAIN_TEXT = Qt.TextFormat.PlainText
@@ -20,6 +21,15 @@ def text_label(text: str = "", wrap: bool = False) -> QLabel:
         label.setWordWrap(True)
         label.setMinimumWidth(1)
         label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def caption(text: str = "") -> QLabel:
+    """One line above a plot. If it wrapped, Qt would grow the tab to the plot's preferred height."""
+    label = QElidingLabel()
+    label.setTextFormat(PLAIN_TEXT)
+    label.setText(text)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     return label
 
 

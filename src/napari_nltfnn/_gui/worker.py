@@ -6,6 +6,7 @@ napari's own workers lose a RuntimeError, race on pause and resume, and can't in
 import atexit
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -13,9 +14,12 @@ from weakref import WeakSet
 
 from qtpy.QtCore import QTimer
 
+from .garbage import full_collections_deferred
 from .jobs.control import Control, Stopped
 
 _POLL_MILLISECONDS = 15
+# Each delivery has the window repainted, which takes time from the solver.
+_SECONDS_BETWEEN_DELIVERIES = 0.1
 _log = logging.getLogger(__name__)
 
 
@@ -36,7 +40,8 @@ class _Job(threading.Thread):
         work, self._work, self._earlier = self._work, None, None
         try:
             self.control.checkpoint()
-            self.value = work and work(self.control)
+            with full_collections_deferred():
+                self.value = work and work(self.control)
         except Stopped:
             pass
         except Exception as error:
@@ -70,6 +75,7 @@ class Worker:
     def __init__(self) -> None:
         self._job: _Job | None = None
         self._callbacks: tuple[Callable[[Any], None], ...] = ()
+        self._delivery_due = 0.0
         self._timer = QTimer()
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
@@ -113,8 +119,11 @@ class Worker:
             return
         done, failed, updated = self._callbacks
         ended = not job.is_alive()
+        if not ended and time.perf_counter() < self._delivery_due:
+            return
         if updates := [job.updates.popleft() for _ in range(len(job.updates))]:
             updated(updates)
+            self._delivery_due = time.perf_counter() + _SECONDS_BETWEEN_DELIVERIES
         elif ended:
             self._job, self._callbacks = None, ()
             done(job.value) if job.failure is None else failed(job.failure)

@@ -1,1 +1,1 @@
-"""What runs in worker threads. Nothing here touches Qt or a layer, and the solvers are imported late."""
+"""What runs in worker threads. It touches no widget or layer, and imports the solvers late."""

@@ -36,6 +36,13 @@ class Picture:
     transforms: tuple[AxisTransform, ...] = ()
 
 
+def sample_of(array: Any) -> np.ndarray:
+    """All of an array in memory, or the middle of a lazy one."""
+    if isinstance(array, np.ndarray):
+        return array
+    return np.asarray(array[tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in array.shape)])
+
+
 def value_range(data: np.ndarray) -> tuple[float, float]:
     """Finite and not empty, from a sample."""
     chosen = (

@@ -3,15 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from ..._formats import atomic
+
 
 def write_text(path: Path, text: str) -> None:
-    from ..._formats import atomic
-
     atomic.write_text(path, text, overwrite=True)
 
 
 def write_png(path: Path, figure: Any) -> None:
-    from ..._formats import atomic
-
     with atomic.staged([path], overwrite=True) as folder:
         figure.savefig(folder / path.name, format="png")

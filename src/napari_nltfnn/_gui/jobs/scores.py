@@ -7,7 +7,7 @@ import numpy as np
 
 from ..state import Fill
 from .control import Control
-from .pictures import Picture, value_range
+from .pictures import Picture, sample_of, value_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def inspect(fill: Fill, role: str) -> Picture:
     if role == "filled voxels":
         return Picture((result.filled.any(axis=-1) if rgb else result.filled).astype(np.uint8), (0, 1))
     if role == "observed":
-        limits = value_range(_sample(result.data))
+        limits = value_range(sample_of(result.data))
         dark = np.array(min(limits[0], 0)).astype(result.data.dtype)
         return Picture(np.where(result.filled, dark, result.data), limits)
     if role == "uncertainty":
@@ -58,14 +58,7 @@ def inspect(fill: Fill, role: str) -> Picture:
             size = abs(result.data.astype(exact) - before.astype(exact))
         size = np.where(np.isfinite(size), size, 0).astype(np.float32)
     size = size.mean(axis=-1) if rgb else size
-    sample = _sample(size)
+    sample = sample_of(size)
     positive = sample[sample > 0]
     top = np.quantile(positive[:: positive.size // 100_000 + 1], 0.99) if positive.size else 1
     return Picture(size, (0, float(top)))
-
-
-def _sample(array: Any) -> np.ndarray:
-    """All of an array in memory, or the middle of a lazy one."""
-    if isinstance(array, np.ndarray):
-        return array
-    return np.asarray(array[tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in array.shape)])

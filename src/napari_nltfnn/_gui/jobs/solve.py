@@ -25,10 +25,9 @@ def drive(run: "Run", control: Control, picture: Callable[[Progress], Picture]) 
 
 
 def fits_in_memory(request: Request) -> bool:
-    from ..._completion import inputs
+    from ..._tiling import needs_tiles
 
-    needed = inputs.memory_needed(request.shape, request.data.dtype, request.settings)
-    return needed <= inputs.available_memory() and max(request.shape) <= inputs.LONGEST_AXIS
+    return not needs_tiles(request.shape, request.data.dtype, request.settings)
 
 
 def refuse_if_too_large(request: Request, advice: str) -> None:

@@ -15,9 +15,10 @@ from qtpy.QtWidgets import (
 )
 
 from ..._settings import METHOD_NAMES, PRESET_NAMES
+from .. import widgets
 from ..jobs.compare import Finished, Point
 from ..plots import Colours, CurvePlot, Curves, series_colour
-from ..widgets import button, row, text_label
+from ..widgets import button, row
 from .base import Tab
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class CompareTab(Tab):
         self.grid = CheckBox(text="Grid", tooltip="The results side by side, with linked zoom.")
         self.csv = button("CSV…", "Save the table.")
         self.png = button("PNG…", "Save the plot in view.")
-        self.caption = text_label(wrap=True)
+        self.caption = widgets.caption()
         self.plot = CurvePlot()
         self.table = _read_only_table()
         self._methods = QWidget()

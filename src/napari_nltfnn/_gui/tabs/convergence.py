@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from magicgui.widgets import ComboBox
 
 from ..._completion.result import Record
+from .. import widgets
 from ..plots import Colours, CurvePlot
-from ..widgets import row, text_label
 from .base import Tab
 
 
@@ -15,11 +15,11 @@ class ConvergenceTab(Tab):
         super().__init__()
         self._records: list[Record] = []
         self._truth: str | None = None
-        self.caption = text_label("The PSNR of each step appears here.", wrap=True)
+        self.caption = widgets.caption("The PSNR of each step appears here.")
         self.quantity = ComboBox(choices=["PSNR", "Residuals"], tooltip="Residuals fall as a run converges.")
         self.quantity.changed.connect(self.redraw)
         self.plot = CurvePlot("step", "dB")
-        self.column.addWidget(row(self.caption, self.quantity, wide=self.caption))
+        self.column.addWidget(widgets.row(self.caption, self.quantity, wide=self.caption))
         self.column.addWidget(self.plot, 1)
 
     def set_colours(self, colours: Colours) -> None:

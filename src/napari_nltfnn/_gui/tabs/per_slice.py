@@ -6,8 +6,10 @@ from qtpy.QtCore import Signal
 
 from ..jobs.scores import Scores
 from ..plots import Colours, CurvePlot
-from ..widgets import text_label
+from ..widgets import caption
 from .base import Tab
+
+_WAITING = "Each slice's scores appear here when a run ends."
 
 
 class PerSliceTab(Tab):
@@ -16,7 +18,7 @@ class PerSliceTab(Tab):
     def __init__(self) -> None:
         super().__init__()
         self.scores = Scores()
-        self.caption = text_label("Each slice's scores appear here when a run ends.", wrap=True)
+        self.caption = caption(_WAITING)
         self.column.addWidget(self.caption)
         self.plots = [CurvePlot(), CurvePlot()]
         for plot in self.plots:
@@ -31,10 +33,8 @@ class PerSliceTab(Tab):
     def show_scores(self, scores: Scores, truth: str | None = None) -> None:
         self.scores = scores
         against = f"Against {truth}" if truth else "No truth: estimated by hold-out"
-        caption = f"{against}. Click to go to a slice."
-        self.caption.setText(
-            caption if scores.per_slice else "Each slice's scores appear here when a run ends."
-        )
+        text = f"{against}. Click to go to a slice."
+        self.caption.setText(text if scores.per_slice else _WAITING)
         self.redraw()
 
     def draw(self) -> None:

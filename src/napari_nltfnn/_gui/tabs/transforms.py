@@ -40,6 +40,8 @@ class TransformsTab(Tab):
         self.canvas.ci.setSpacing(2)
         self.column.addWidget(row(self.view, None, self.add))
         self.column.addWidget(self.canvas, 1)
+        # Now, because it takes too long to do while a run is being drawn.
+        self._build(3)
 
     def set_colours(self, colours: Colours) -> None:
         self._colours = colours
@@ -69,12 +71,13 @@ class TransformsTab(Tab):
         self._axes.append(self.bar.axis)
         for column in range(count):
             self._titles.append(self.canvas.addLabel("", 0, column, size="8pt"))
-            box = self.canvas.addViewBox(1, column, lockAspect=True, invertY=True, defaultPadding=0)
-            box.setMenuEnabled(False)
+            box = self.canvas.addViewBox(
+                1, column, lockAspect=True, invertY=True, defaultPadding=0, enableMenu=False
+            )
             box.setMouseEnabled(False, False)
             self.maps.append(pg.ImageItem(axisOrder="row-major", autoDownsample=True))
             box.addItem(self.maps[-1])
-            plot = self.canvas.addPlot(2, column)
+            plot = self.canvas.addPlot(2, column, enableMenu=False)
             make_still(plot)
             plot.getAxis("left").setWidth(18)
             plot.getAxis("left").setTickSpacing(levels=[(3, 0)])

@@ -1,0 +1,143 @@
+"""How long a run holds up napari's event loop, and how soon Stop works.
+
+    python benchmarks/viewer.py DATA [--volumes mri pompoms] [--presets fast best]
+
+DATA is a folder of .npz files, each with one array `data` of rows × columns × slices.
+It opens a real viewer: without a screen, start it under `xvfb-run -a`.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+
+TARGET_MILLISECONDS = 100
+
+
+def spin(until):
+    """Run the event loop. Returns the gaps between the beats of a 1 ms timer, in ms."""
+    loop, timer, beats = QEventLoop(), QTimer(), []
+
+    def beat():
+        beats.append(time.perf_counter())
+        if until():
+            loop.quit()
+
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(beat)
+    timer.start(1)
+    loop.exec()
+    timer.stop()
+    return np.diff(beats) * 1000
+
+
+def rest(seconds):
+    end = time.perf_counter() + seconds
+    return spin(lambda: time.perf_counter() > end)
+
+
+def gaps_during(action, dock):
+    """From before the action until the scores are in and the last picture is drawn."""
+    parts = (dock.panels.bar.worker, dock.session.scorer, dock.session.painter)
+    last_busy = time.perf_counter()
+
+    def finished():
+        nonlocal last_busy
+        if any(part.busy for part in parts):
+            last_busy = time.perf_counter()
+        return time.perf_counter() > last_busy + 0.3
+
+    QTimer.singleShot(20, action)
+    gaps = spin(finished)
+    if not dock.panels.summary.figures.text():
+        raise SystemExit(f"The run failed: {dock.panels.summary.alert.text()}")
+    return gaps
+
+
+def stop_delay(dock):
+    """Seconds from Stop, pressed in the run's second step or later, until Run works again."""
+    bar = dock.panels.bar
+    bar.run.click()
+    spin(lambda: bar.progress.value() > 100 or bar.idle)
+    rest(0.05)
+    if bar.idle:
+        return float("nan")
+    began = time.perf_counter()
+    bar.stop.click()
+    spin(bar.run.isEnabled)
+    return time.perf_counter() - began
+
+
+def measure(viewer, dock, name, volume, presets):
+    panels, form = dock.panels, dock.panels.form
+
+    def report(case, gaps):
+        over = np.count_nonzero(gaps > TARGET_MILLISECONDS)
+        print(f"| {name} | {case} | {gaps.max():.0f} | {over} | {gaps.sum() / 1000:.1f} |", flush=True)
+
+    viewer.layers.clear()
+    image = viewer.add_image(volume, name=name)
+    form.kind.value, form.live.value = "Random", False
+    rest(0.5)
+    report("napari alone: adding an image layer", gaps_of_adding(viewer, image))
+    for preset in presets:
+        form.advanced.quality.value = preset
+        for tab in (panels.convergence, panels.transforms):
+            panels.tabs.setCurrentWidget(tab)
+            rest(0.3)
+            title = panels.tabs.tabText(panels.tabs.currentIndex())
+            new = "" if dock.session.result else ", new layer"
+            report(f"{preset}, 10% observed, {title} tab{new}", gaps_during(panels.bar.run.click, dock))
+    delay = stop_delay(dock)
+    panels.tabs.setCurrentWidget(panels.convergence)
+    form.advanced.quality.value, form.kind.value, form.live.value = "fast", "Painted", True
+    mask = form.mask_layer.layer
+    mask.brush_size = 20
+    spin(lambda: not dock.session.painter.busy and panels.bar.idle)
+    rest(0.5)
+    centre = [(length - 1) // 2 for length in volume.shape]
+    report("one stroke", gaps_during(lambda: mask.paint(centre, 1), dock))
+    return delay
+
+
+def gaps_of_adding(viewer, image):
+    QTimer.singleShot(20, lambda: viewer.add_image(image.data, contrast_limits=image.contrast_limits))
+    gaps = rest(1)
+    viewer.layers.pop()
+    rest(0.3)
+    return gaps
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--volumes", nargs="+", default=["mri", "road", "akiyo", "cloth", "pompoms"])
+    parser.add_argument("--presets", nargs="+", default=["fast"], choices=["fast", "best", "paper"])
+    arguments = parser.parse_args()
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 740)
+    _, dock = viewer.window.add_plugin_dock_widget("napari-nltfnn", "Complete")
+    from napari_nltfnn._gui import warm_up
+
+    rest(0.2)
+    warming = spin(warm_up.start()["best"].is_set)
+    print(f"| volume | case | longest block, ms | blocks over {TARGET_MILLISECONDS} ms | seconds |")
+    print("|---|---|---:|---:|---:|")
+    if warming.size:
+        over = np.count_nonzero(warming > TARGET_MILLISECONDS)
+        print(f"| | loading the solvers | {warming.max():.0f} | {over} | {warming.sum() / 1000:.1f} |")
+    delays = {}
+    for name in arguments.volumes:
+        volume = np.ascontiguousarray(np.moveaxis(np.load(arguments.data / f"{name}.npz")["data"], -1, 0))
+        delays[name] = measure(viewer, dock, name, volume, arguments.presets)
+    print("\nSeconds from Stop until Run works:", ", ".join(f"{n} {s:.2f}" for n, s in delays.items()))
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
