@@ -13,7 +13,7 @@ from .frame import Frame
 from .holdout import plan_holdout
 from .result import Transforms, Window
 from .trust import Assessment, assess
-from .uncertainty import expected_error
+from .uncertainty import expected_error, sampling_correction
 
 
 class Part:
@@ -40,6 +40,8 @@ class Part:
         self.wants_holdout = method.self_tuning if settings.holdout is None else settings.holdout
         self._held_out: HeldOut | None = None
         self._errors: np.ndarray | None = None
+        self._rehearsal: np.ndarray | None = None
+        self._correction = 1.0
         self.step = Step(self.frame.values, 0.0)
 
     def steps(self, workers: Workers) -> Iterator[Step]:
@@ -60,7 +62,18 @@ class Part:
             self.step = step
             if step.held_out_errors is not None:
                 self._errors = step.held_out_errors
+                if step.fraction < 1 or self._rehearsal is None:
+                    self._keep_rehearsal(step.estimate)
             yield step
+
+    def _keep_rehearsal(self, estimate: np.ndarray) -> None:
+        if self._rehearsal is None:
+            self._rehearsal = self.frame.values.copy()
+        assert self._held_out is not None
+        np.copyto(self._rehearsal, estimate, where=self.frame.missing)
+        self._rehearsal.flat[self._held_out.index] = (
+            self.frame.values.flat[self._held_out.index] + self._errors
+        )
 
     def write(self, output: np.ndarray) -> None:
         estimate = self.frame.in_units(self.frame.to_user(self.step.estimate)[self._inner], output.dtype)
@@ -78,17 +91,19 @@ class Part:
     def assessment(self) -> Assessment | None:
         if self._held_out is None or self._errors is None:
             return None
-        return assess(self._held_out, self._errors.astype(np.float64), self.frame.scale, self._count)
+        return assess(
+            self._held_out, self._errors.astype(np.float64), self.frame.scale * self._correction, self._count
+        )
 
     def write_uncertainty(self, output: np.ndarray, workers: Workers) -> None:
-        frame = self.frame
-        if self._held_out is not None and self._errors is not None:
-            error = expected_error(
-                self.step.estimate, frame.values, frame.missing, self._held_out, self._errors, workers
-            )
-            np.multiply(
-                frame.to_user(error)[self._inner], frame.scale, out=output[self.box], where=self._filled
-            )
+        """Also sharpens the assessment, so call this first."""
+        frame, held_out = self.frame, self._held_out
+        if held_out is None or self._errors is None or self._rehearsal is None:
+            return
+        error = expected_error(self._rehearsal, frame.missing, held_out, self._errors, workers)
+        self._rehearsal = None
+        self._correction = sampling_correction(error, frame.missing, held_out)
+        np.multiply(frame.to_user(error)[self._inner], frame.scale, out=output[self.box], where=self._filled)
 
 
 def _rehearsed(method: Method, problem: Problem, held_out: HeldOut, settings: Settings) -> Iterator[Step]:

@@ -153,11 +153,11 @@ class Run:
             self._current()
             self._transforms.append(part.transforms())
             self._parameters = self._parameters or part.parameters()
+            if with_uncertainty and part.assessment():
+                part.write_uncertainty(self._uncertainty_array(), workers)
             if assessment := part.assessment():
                 self._assessments.append(assessment)
                 self._warnings += assessment.warnings
-                if with_uncertainty:
-                    part.write_uncertainty(self._uncertainty_array(), workers)
             elif part.wants_holdout and not self._stopped.is_set() and part.step.fraction == 1:
                 self._warnings.append("Too few voxels are observed to estimate the error.")
             if part.frame.hot_count:

@@ -10,18 +10,15 @@ _SAMPLE = 8000
 
 
 def expected_error(
-    estimate: np.ndarray,
-    values: np.ndarray,
-    missing: np.ndarray,
-    held_out: HeldOut,
-    errors: np.ndarray,
-    workers: Workers,
+    rehearsal: np.ndarray, missing: np.ndarray, held_out: HeldOut, errors: np.ndarray, workers: Workers
 ) -> np.ndarray:
-    """Expected absolute error, as a product of powers of the clues."""
-    shape = (1,) * (4 - estimate.ndim) + estimate.shape
-    # Put the hold-out back as it was predicted, so that its clues are those of a voxel that is missing.
-    picture = np.where(missing, estimate, values).astype(np.float32, copy=False).reshape(shape)
-    picture.flat[held_out.index] = values.flat[held_out.index] + errors
+    """Expected absolute error, as a product of powers of the clues.
+
+    `rehearsal` is a fill made without the held-out voxels, so that their clues are those of missing ones.
+    It is used up.
+    """
+    shape = (1,) * (4 - rehearsal.ndim) + rehearsal.shape
+    picture = rehearsal.reshape(shape)
     seen = np.logical_not(missing).reshape(shape)
     seen.flat[held_out.index] = False
     clues = _clues(picture, seen, workers)
@@ -38,7 +35,16 @@ def expected_error(
     expected -= np.float32(np.mean(design @ powers))
     np.exp(expected, out=expected)
     expected *= (held_out.weight @ np.abs(errors)) / (held_out.weight @ expected.flat[held_out.index])
-    return expected.reshape(estimate.shape)
+    return expected.reshape(rehearsal.shape)
+
+
+def sampling_correction(expected: np.ndarray, missing: np.ndarray, held_out: HeldOut) -> float:
+    """A factor on the held-out errors, for having drawn more or fewer hard voxels than the missing ones hold."""
+    if held_out.hole_share > 0.005:
+        return 1.0
+    drawn = held_out.weight @ np.square(expected.flat[held_out.index], dtype=np.float64)
+    wanted = np.einsum("i,i,i->", expected.ravel(), expected.ravel(), missing.ravel(), dtype=np.float64)
+    return float(np.sqrt(wanted / np.count_nonzero(missing) / drawn)) if drawn > 0 else 1.0
 
 
 def _clues(picture: np.ndarray, seen: np.ndarray, workers: Workers) -> list[np.ndarray]:

@@ -155,6 +155,11 @@ class FastFill:
         # With nothing held out, the step between the most alike neighbours stands in for the error.
         return math.sqrt(neighbour_gaps(self.problem.values, ~self.free).min())
 
+    @property
+    def error(self) -> float:
+        """The size of the fill's error, as the last knee took it to be."""
+        return self._knee / (self._tuning.knee * _KNEE_FALL[-1])
+
     def _next_knee(self) -> float:
         knee, rho, done = self._settings.knee, self._settings.rho, self._rounds
         fall = _KNEE_FALL[min(done, len(_KNEE_FALL) - 1)] if rho is None else _KNEE_FALL[0] * rho**-done
