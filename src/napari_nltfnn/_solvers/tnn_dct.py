@@ -15,7 +15,7 @@ from .admm import SLICE_AXIS, Parameters
 from .base import Problem, Step
 from .consensus import slice_term, solve_consensus
 
-DEFAULTS = Parameters(rho=1.1, mu=1e-4)
+DEFAULTS = Parameters(rho=1.2, mu=1e-4)
 
 
 def solve(problem: Problem, settings: Settings) -> Iterator[Step]:

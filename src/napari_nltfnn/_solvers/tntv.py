@@ -22,9 +22,7 @@ from .base import Problem, Step
 from .consensus import Term, slice_term, solve_consensus
 from .total_variation import TotalVariation
 
-DEFAULTS = Parameters(rho=1.1, mu=1e-2, tau=5e-3)
-# A lower penalty would shrink away the first pass's result, only to find it again.
-_SECOND_MU = 0.5
+DEFAULTS = Parameters(rho=1.1, mu=1e-2, tau=1e-2)
 
 
 def solve(problem: Problem, settings: Settings) -> Iterator[Step]:
@@ -39,8 +37,8 @@ def solve(problem: Problem, settings: Settings) -> Iterator[Step]:
     fibres = first.reshape(-1, size).astype(np.float64)
     basis = np.linalg.eigh(fibres.T @ fibres).eigenvectors[:, ::-1].T
     del fibres
-    second = replace(parameters, mu=max(parameters.mu, _SECOND_MU), max_iterations=left)
-    for step in _one_pass(problem, second, basis, first):
+    # μ starts low again: from a high one, the fill would freeze before it reached the new minimum.
+    for step in _one_pass(problem, replace(parameters, max_iterations=left), basis, first):
         yield replace(step, fraction=(1 + step.fraction) / 2, stage="fitted transform", parameters=in_force)
 
 
