@@ -65,6 +65,7 @@ def test_without_a_truth_methods_are_ranked_by_hold_out(user, tab):
     assert "hold-out" in tab.caption.text() and "hold-out" in user.summary.figures.text()
     user.run()
     assert not user.viewer.canvas.grid.enabled and user.mask.visible
+    assert not user.viewer.layers["scan TNN"].visible
 
 
 def test_stop_keeps_what_was_reached_and_deleting_the_image_ends_a_comparison(user, tab, gate):

@@ -112,6 +112,17 @@ def test_choosing_another_image_during_a_run_leaves_the_result_with_its_source(u
     assert not user.panels.save_button.isEnabled()
 
 
+def test_the_figures_follow_the_chosen_image(user):
+    user.open_sampled()
+    user.run()
+    figures = user.summary.figures.text()
+    user.form.image.layer = user.viewer.add_image(TRUTH[:, :9], name="other")
+    assert not user.summary.figures.text() and not user.panels.transforms.add.isEnabled()
+    user.form.image.layer = user.image
+    user.settle()
+    assert user.summary.figures.text() == figures
+
+
 def test_replacing_the_data_during_a_run_ends_it(user, gate):
     user.open_damaged()
     user.start_and_see_a_picture()

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from dock.driver import SHAPE, TRUTH
 from scipy.fft import dct
 
@@ -60,4 +61,22 @@ def test_a_deleted_layer_unticks_its_box(user):
     assert not user.panels.inspector.boxes["uncertainty"].value
     user.show("error")
     user.viewer.layers.remove(user.result)
-    assert [layer.name for layer in user.viewer.layers] == ["scan", "scan mask"]
+    user.until(lambda: [layer.name for layer in user.viewer.layers] == ["scan", "scan mask"])
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_every_layer_can_be_deleted_at_once(user, gate, running):
+    user.open_damaged()
+    user.form.live.value = True
+    gate.open.set()
+    user.settle()
+    user.panels.inspector.side_by_side.value = True
+    user.show("uncertainty")
+    if running:
+        gate.open.clear()
+        user.press(user.bar.preview)
+    user.viewer.layers.select_all()
+    user.viewer.layers.remove_selected()
+    user.settle()
+    assert not user.viewer.layers and not user.viewer.canvas.grid.enabled
+    assert "Open an image" in user.bar.status.text()

@@ -68,6 +68,14 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
         mask.undo()
         np.testing.assert_array_equal(mask.data != 0, painted)
 
+        # Without the dock's care for the OpenGL context, the next frame after this crashes the process.
+        user.panels.inspector.side_by_side.value = True
+        user.settle()
+        qtbot.wait(100)
+        viewer.layers.clear()
+        qtbot.wait(100)
+
+        user.open_damaged()
         gate.open.clear()
         steps = gate.steps
         user.start_and_see_a_picture()

@@ -115,7 +115,7 @@ def test_other_presets_and_methods_get_their_parameters_and_an_estimate(user, me
     )
     np.testing.assert_array_equal(user.run().data, expected.data)
     assert "estimated" in user.summary.figures.text()
-    assert advanced.fields["rho"].enabled == (preset != "best")
+    assert advanced.fields["knee"].enabled == (preset == "best")
     user.panels.convergence.quantity.value = "Residuals"
     assert set(expected.history[-1].residuals) < set(user.panels.convergence.plot.curves)
 

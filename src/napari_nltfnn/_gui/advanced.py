@@ -5,7 +5,6 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, LineEdit
 from qtpy.QtWidgets import QGridLayout, QWidget
-from superqt import QCollapsible
 
 from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
 from .widgets import LayerChoice, button, number_in, row, text_label
@@ -29,7 +28,7 @@ _COLUMNS = 3
 
 
 class SettingsForm:
-    """`quality` is always in sight; the rest folds away in `section`."""
+    """`quality` and `unfold` are always in sight; the rest folds away in `section`."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
         self._changed = changed
@@ -47,13 +46,10 @@ class SettingsForm:
         self.fields = {name: LineEdit(tooltip=tip) for name, (_, tip) in _FIELDS.items()}
         self.save = button("Save settings…", "For this dock, or for `napari-nltfnn complete --settings`.")
         self.load = button("Load settings…", "Read a settings file.")
-        self.section = QCollapsible("Advanced", expandedIcon="▼", collapsedIcon="▶")
-        self.section.setDuration(0)
-        self.section.layout().setContentsMargins(0, 0, 0, 0)
-        self.section.content().layout().setContentsMargins(0, 0, 0, 2)
-        self.section.addWidget(self._lay_out())
-        self.section.collapse(animate=False)
-        self.section.toggled.connect(lambda _: self._on_method())
+        self.section = self._lay_out()
+        self.unfold = button("▸ Advanced", "The method, its parameters, a reference, and settings files.")
+        self.unfold.setCheckable(True)
+        self.unfold.toggled.connect(self._on_unfold)
         for widget in (self.quality, self.method):
             widget.changed.connect(self._on_method)
         for field in (self.holdout, *self.fields.values()):
@@ -77,6 +73,11 @@ class SettingsForm:
             grid.addWidget(widget, 1 + line, 2 * column + 1)
         grid.addWidget(row(self.save, self.load), grid.rowCount(), 0, 1, 2 * _COLUMNS)
         return body
+
+    def _on_unfold(self, unfolded: bool) -> None:
+        self.unfold.setText("▾ Advanced" if unfolded else "▸ Advanced")
+        self.section.setVisible(unfolded)
+        self._on_method()
 
     def _announce(self) -> None:
         self._changed()

@@ -10,7 +10,7 @@ from .dialogs import ask_where_to_save
 from .grid import SideBySide
 from .jobs import saving
 from .jobs.compare import Finished, Glimpse, compare
-from .layers import Outputs
+from .layers import COMPARISON, Outputs
 from .panels import Panels
 from .state import RandomMask, Request
 from .tabs.compare import BY_TIME, PER_SLICE
@@ -45,7 +45,7 @@ class Comparing:
         self._tab.grid.value = False
         if self.outputs is not None:
             self.outputs.clear()
-        self.outputs = Outputs(self._viewer, form.image.layer, "comparison")
+        self.outputs = Outputs(self._viewer, form.image.layer, COMPARISON)
         self.outputs.reference, self._request = form.advanced.reference.layer, request
         self._inputs = [form.image.layer, form.painted_layer, self.outputs.reference]
         self._tab.begin(request.truth)
@@ -79,8 +79,8 @@ class Comparing:
         assert self._request is not None
         places = ", ".join(f"{outcome.label} {outcome.psnr:.2f}" for outcome in ranking[:3])
         stopped = [f"{each.label} was stopped early." for each in ranking if each.status == "stopped"]
-        heading = "Best by PSNR" if self._request.truth else "Best by hold-out, estimated"
-        self._panels.summary.say(f"{heading}: {places} dB", *stopped)
+        heading = "PSNR, best first" if self._request.truth else "PSNR by hold-out, best first"
+        self._panels.summary.say(f"{heading}: {places}", *stopped)
         self._tab.grid.value = True
 
     def _failed(self, message: str) -> None:

@@ -70,13 +70,14 @@ class InputForm(QWidget):
             ("Missing", self.kind.native),
             *(("", widget) for _, widget in self._rows),
             ("", self.no_data.native),
-            ("Quality", self.advanced.quality.native),
+            ("Quality", row(self.advanced.quality, self.advanced.unfold, wide=self.advanced.quality)),
         ]
         for line, (label, widget) in enumerate(lines):
             if label:
                 grid.addWidget(text_label(label), line, 0)
             grid.addWidget(widget, line, 1)
         grid.addWidget(self.advanced.section, len(lines), 0, 1, 2)
+        self.advanced.section.hide()
         self._announce()
 
     def _announce(self) -> None:
@@ -136,7 +137,7 @@ class InputForm(QWidget):
         shape = tuple(geometry.full_resolution(image).shape)
         if self.kind.value == PAINTED:
             if mask is None:
-                return "Press New mask and paint over the damage, or press Find the damage."
+                return "Press New mask to paint, or Find the damage."
             if problem := geometry.mask_problem(mask, image):
                 return problem
             if not (blank_is_fine or self.uses_no_data) and masks.is_blank(mask):

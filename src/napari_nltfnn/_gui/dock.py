@@ -3,7 +3,7 @@
 from typing import Any
 
 import napari
-from napari.layers import Image, Labels
+from napari.layers import Image
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtGui import QCloseEvent, QShowEvent
 from qtpy.QtWidgets import QFrame, QScrollArea
@@ -12,8 +12,9 @@ from . import masks, warm_up
 from .comparing import Comparing
 from .exports import Exports
 from .grid import SideBySide
-from .layers import role_of
+from .layers import during_removal, role_of
 from .panels import Panels
+from .safe_removal import before_removal
 from .session import Session
 from .widgets import on_click
 
@@ -124,15 +125,15 @@ class CompleteDock(QScrollArea):
             form.image.layer = layer
 
     def _on_removing(self, event: Any) -> None:
-        # napari can crash later if a Labels layer is deleted with its brush in hand.
-        if isinstance(layer := self._viewer.layers[event.index], Labels):
-            layer.mode = "pan_zoom"
+        before_removal(self._viewer, self._viewer.layers[event.index])
 
     def _on_removed(self, event: Any) -> None:
         self._watch(event.value, False)
-        self.panels.form.offer_layers()
-        self.session.on_removed(event.value)
-        self.comparing.on_removed(event.value)
+        with during_removal():
+            # In this order, a run that is ended here has the last word in the summary.
+            self.panels.form.offer_layers()
+            self.session.on_removed(event.value)
+            self.comparing.on_removed(event.value)
         self._enable()
 
     def _on_renamed(self, _: Any) -> None:
@@ -152,7 +153,7 @@ class CompleteDock(QScrollArea):
         if form.image.layer is not self._image:
             self._image = form.image.layer
             form.choose_fitting_mask()
-            self.session.show_latest()
+            self.session.on_new_image()
         self.session.follow_form()
         self._enable()
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
+from napari.utils.colormaps import Colormap, ensure_colormap
+from qtpy.QtCore import QTimer
 
 from .._completion.result import Result, Window
 from .._settings import Settings
@@ -19,6 +21,7 @@ from .state import Fill
 METADATA_FORMAT = 1
 ROLE_KEY = "nltfnn_role"
 FILLED_KEY = "filled"
+COMPARISON = "comparison"
 # From the bottom up.
 _ORDER = ("observed", "completed", "preview", "error", "uncertainty", "filled voxels")
 # A multiscale source gets a multiscale result, if a plane is larger than this.
@@ -37,6 +40,27 @@ def selection_kept(viewer: ViewerModel) -> Iterator[None]:
     yield
     if any(isinstance(layer, Labels) and role_of(layer) is None for layer in selected):
         viewer.layers.selection = {layer for layer in selected if layer in viewer.layers}
+
+
+_in_removal = False
+
+
+@contextmanager
+def during_removal() -> Iterator[None]:
+    """napari may be part-way through a list of layers to delete, and fails if one of them is gone."""
+    global _in_removal
+    before, _in_removal = _in_removal, True
+    try:
+        yield
+    finally:
+        _in_removal = before
+
+
+def _remove(viewer: ViewerModel, layer: Layer) -> None:
+    if _in_removal:
+        QTimer.singleShot(0, lambda: _remove(viewer, layer))
+    elif layer in viewer.layers:
+        viewer.layers.remove(layer)
 
 
 class Outputs:
@@ -65,10 +89,13 @@ class Outputs:
         return next((role for role, own in self._layers.items() if own is layer), None)
 
     def prepare(self) -> None:
-        """Add the main layer, looking like its source until the first estimate comes.
+        """Uncover the main layer, or add it, looking like its source until the first estimate comes.
 
         napari takes longer over a new layer than over many updates, and longer still beside a busy solver.
         """
+        for layer in self._viewer.layers:
+            if role_of(layer) == COMPARISON and layer.visible:
+                layer.visible = False
         data = self.source.data
         if self.main == "completed" and self.layer() is None and isinstance(data, np.ndarray):
             unwritable = data.view()
@@ -112,7 +139,7 @@ class Outputs:
         layer = self.layer(role)
         self._layers.pop(role, None)
         if layer is not None:
-            self._viewer.layers.remove(layer)
+            _remove(self._viewer, layer)
 
     def clear(self) -> None:
         self.fill = None
@@ -150,7 +177,7 @@ class Outputs:
             "name": f"{source.name} {prefix}{role}",
             "metadata": (source.metadata if role == "completed" else {})
             | io.carried(source)
-            | {ROLE_KEY: role},
+            | {ROLE_KEY: COMPARISON if self.main == COMPARISON else role},
             "multiscale": isinstance(data, list),
             "axis_labels": source.axis_labels,
         }
@@ -159,8 +186,12 @@ class Outputs:
             layer.editable = False
             return layer
         if role in ("error", "uncertainty"):
-            look = {"colormap": "inferno", "contrast_limits": picture.limits, "rgb": False}
-            return Image(data, **look, **common)
+            colours = _clear_at_zero() if role == "uncertainty" else "inferno"
+            image = Image(data, colormap=colours, contrast_limits=picture.limits, rgb=False, **common)
+            image.colorbar.update(
+                {"visible": True, "position": "bottom_right", "size": (8, 90), "font_size": 7}
+            )
+            return image
         limits = _contrast_limits(source, picture.limits)
         look = {name: getattr(source, name) for name in ("colormap", "gamma", "rgb", "auto_contrast")}
         image = Image(data, contrast_limits=limits, interpolation2d=source.interpolation2d, **look, **common)
@@ -180,6 +211,11 @@ def provenance(settings: Settings, status: str, result: Result | None) -> dict[s
         "status": status,
         FILLED_KEY: result and result.filled,
     }
+
+
+def _clear_at_zero() -> Colormap:
+    """The image shows wherever nothing was filled."""
+    return Colormap(ensure_colormap("inferno").colors, name="inferno, clear at zero", low_color="transparent")
 
 
 def _set_contrast(layer: Image, limits: tuple[float, float]) -> None:

@@ -50,7 +50,7 @@ def can_follow_strokes(image: Image) -> bool:
 def see_through(viewer: ViewerModel, mask: Labels) -> None:
     """Draw only the outline, so that the fill shows. napari has no outlines in 3-D."""
     if viewer.dims.ndisplay == 2 and not mask.contour:
-        mask.contour = 1
+        mask.contour, mask.opacity = 1, min(mask.opacity, 0.4)
 
 
 def snapshot(mask: Labels) -> Any:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from .controls import InputForm
 from .grid import SideBySide
@@ -21,6 +22,13 @@ from .tabs.transforms import TransformsTab
 from .widgets import button, row
 
 _LEAST_TAB_HEIGHT = 225
+
+
+class _Tabs(QTabWidget):
+    """The plots take whatever room is left, but ask for little."""
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.minimumSizeHint().width(), _LEAST_TAB_HEIGHT)
 
 
 class Panels(QWidget):
@@ -39,13 +47,11 @@ class Panels(QWidget):
             text="with mask, uncertainty", value=True, tooltip="Save these beside the result."
         )
         self.copy_button = button("Copy as Python", "Copy a call that repeats the result.")
-        self.tabs = QTabWidget()
+        self.tabs = _Tabs()
         self.tabs.addTab(self.convergence, "Convergence")
         self.tabs.addTab(self.transforms, "Transforms")
         self.tabs.addTab(self.per_slice, "Per slice")
         self.tabs.addTab(self.compare, "Compare")
-        # The plots take whatever room is left, but ask for none.
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.tabs.setMinimumHeight(_LEAST_TAB_HEIGHT)
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 2, 6, 2)

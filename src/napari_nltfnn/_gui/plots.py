@@ -56,9 +56,17 @@ def make_still(plot: Any) -> None:
     plot.hideButtons()
 
 
+class _CountingAxis(pg.AxisItem):
+    whole = True
+
+    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
+        levels = super().tickSpacing(minVal, maxVal, size)
+        return [level for level in levels if level[0] % 1 == 0] or [(1, 0)] if self.whole else levels
+
+
 class CurvePlot(pg.PlotWidget):
     def __init__(self, x_label: str = "", y_label: str = "") -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, axisItems={"bottom": _CountingAxis("bottom")})
         self.curves: dict[str, Any] = {}
         self._plot = self.getPlotItem()
         make_still(self._plot)
@@ -72,6 +80,8 @@ class CurvePlot(pg.PlotWidget):
         for side, label in (("bottom", x_label), ("left", y_label)):
             if self._plot.getAxis(side).labelText != label:
                 self._plot.setLabel(side, label)
+        # Steps and slices are counted, so half of one is no tick.
+        self._plot.getAxis("bottom").whole = x_label != "seconds"
         self._plot.setLogMode(y=logarithmic)
         # Without a least range, rounding errors would look like progress.
         self._plot.setLimits(minYRange=0.5 if y_label.endswith(("dB", "dB)")) else None)

@@ -166,6 +166,20 @@ class Session:
         self._strokes = None
         self.painter.forget()
 
+    def on_new_image(self) -> None:
+        """The plots and figures must not describe another image than the one chosen."""
+        if self._bar.idle:
+            fill = self.latest and self.latest.fill
+            self.scorer.abandon()
+            self._panels.convergence.begin(fill.request.truth if fill else None)
+            self._panels.convergence.extend(fill.result.history if fill else ())
+            self._panels.transforms.show_transforms(())
+            self._panels.per_slice.show_scores(Scores())
+            self._summary.say("")
+            if fill is not None:
+                self._report(fill)
+        self.show_latest()
+
     def show_latest(self) -> None:
         self._panels.inspector.inspect(self.latest)
         self._changed()
@@ -236,11 +250,10 @@ class Session:
         else:
             outputs.fill, outputs.mask, outputs.reference = fill, task.mask, task.reference
             outputs.record(fill.request.settings, fill.result.status, fill.result)
-            self._summary.say(describe(fill), *fill.result.warnings)
             if not fill.by_strokes and fill.request.preview is None:
                 self._strokes = None
                 self.painter.take_as_seen(fill.request.mask)
-            self._score(fill)
+            self._report(fill)
         self.show_latest()
 
     def _failed(self, task: _Task, message: str) -> None:
@@ -249,12 +262,13 @@ class Session:
         self._summary.say("", message)
         self.show_latest()
 
-    def _score(self, fill: Fill) -> None:
+    def _report(self, fill: Fill) -> None:
         def done(scores: Scores | None) -> None:
             if scores is not None:
                 self._panels.per_slice.show_scores(scores, fill.request.truth)
                 self._summary.figures.setText(describe(fill, scores.whole))
 
+        self._summary.say(describe(fill), *fill.result.warnings)
         self._panels.per_slice.show_scores(Scores())
         if not fill.tiled:
             self.scorer.start(lambda control: score(fill, control), done, self._summary.warn)

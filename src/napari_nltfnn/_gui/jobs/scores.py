@@ -33,10 +33,8 @@ def score(fill: Fill, control: Control) -> Scores:
     curves = {}
     if result.uncertainty is not None:
         totals = np.array([part.sum(dtype=np.float64) for part in slices(result.uncertainty)])
-        curves["Expected error"] = np.divide(
-            totals, counts, out=np.full(len(counts), np.nan), where=counts > 0
-        )
-    return Scores(per_slice=curves | {"Voxels filled": counts})
+        curves["Error"] = np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0)
+    return Scores(per_slice=curves | {"Voxels": counts})
 
 
 def inspect(fill: Fill, role: str) -> Picture:

@@ -9,13 +9,15 @@ from .. import widgets
 from ..plots import Colours, CurvePlot
 from .base import Tab
 
+_WAITING = "The PSNR of each step appears here."
+
 
 class ConvergenceTab(Tab):
     def __init__(self) -> None:
         super().__init__()
         self._records: list[Record] = []
         self._truth: str | None = None
-        self.caption = widgets.caption("The PSNR of each step appears here.")
+        self.caption = widgets.caption(_WAITING)
         self.quantity = ComboBox(choices=["PSNR", "Residuals"], tooltip="Residuals fall as a run converges.")
         self.quantity.changed.connect(self.redraw)
         self.plot = CurvePlot("step", "dB")
@@ -51,6 +53,6 @@ class ConvergenceTab(Tab):
             names = dict.fromkeys(name for record in records for name in record.residuals)
             series = {"change": [record.change or None for record in records]}
             series |= {name: [record.residuals.get(name) or None for record in records] for name in names}
-        self.caption.setText(caption)
+        self.caption.setText(caption if records else _WAITING)
         self.plot.name_axes("step", "" if residuals else "dB", logarithmic=residuals)
         self.plot.draw({name: (range(1, len(values) + 1), values) for name, values in series.items()})

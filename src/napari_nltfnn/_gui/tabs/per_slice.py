@@ -32,8 +32,8 @@ class PerSliceTab(Tab):
 
     def show_scores(self, scores: Scores, truth: str | None = None) -> None:
         self.scores = scores
-        against = f"Against {truth}" if truth else "No truth: estimated by hold-out"
-        text = f"{against}. Click to go to a slice."
+        text = "Estimated error, and voxels filled" if "Error" in scores.per_slice else "Voxels filled"
+        text = f"{f'Against {truth}' if truth else text}. Click to go to a slice."
         self.caption.setText(text if scores.per_slice else _WAITING)
         self.redraw()
 

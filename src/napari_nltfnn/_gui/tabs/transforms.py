@@ -42,6 +42,7 @@ class TransformsTab(Tab):
         self.column.addWidget(self.canvas, 1)
         # Now, because it takes too long to do while a run is being drawn.
         self._build(3)
+        self.canvas.ci.hide()
 
     def set_colours(self, colours: Colours) -> None:
         self._colours = colours
@@ -94,6 +95,7 @@ class TransformsTab(Tab):
             style_axis(axis, self._colours)
 
     def draw(self) -> None:
+        self.canvas.ci.setVisible(bool(self.transforms))
         if not self.transforms:
             return
         if len(self.maps) != len(self.transforms):
