@@ -1,6 +1,7 @@
-"""Stacks of images cut into blocks. A block is a matrix with a row for each band and a column for each pixel."""
+"""Stacks of images cut into blocks: matrices with a row for each band and a column for each pixel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,10 +20,11 @@ class Blocks:
     corners: np.ndarray  # first row, last row + 1, first column, last column + 1; sorted by row
     step: tuple[int, int] = (0, 0)  # (1, 0) or (0, 1) for differences
 
-    @property
+    @cached_property
     def pixels(self) -> np.ndarray:
         return (self.corners[:, 1] - self.corners[:, 0]) * (self.corners[:, 3] - self.corners[:, 2])
 
+    @cached_property
     def _cost(self) -> float:
         return float(self.pixels.sum()) * len(self.bands) * (len(self.bands) + 3 * STENCIL_COST)
 
@@ -32,7 +34,7 @@ class Blocks:
         workers.split(
             lambda part: _covariances(stack, self.bands, self.corners[part], *self.step, out[part]),
             len(out),
-            self._cost(),
+            self._cost,
         )
         return out
 
@@ -50,7 +52,7 @@ class Blocks:
             work(slice(part.start, seam))
             return slice(seam, part.stop)
 
-        for seam in workers.split(interior, len(self.corners), self._cost()):
+        for seam in workers.split(interior, len(self.corners), self._cost):
             if seam.start < seam.stop:
                 work(seam)
 

@@ -16,8 +16,8 @@ STENCIL_COST = 25
 
 @inlined
 def _laplacian_line(
-    line: np.ndarray, c0: np.ndarray, c1: np.ndarray, s0: np.ndarray, s1: np.ndarray, r0: np.ndarray, r1: np.ndarray,
-    weights: np.ndarray, out: np.ndarray,
+    line: np.ndarray, c0: np.ndarray, c1: np.ndarray, s0: np.ndarray, s1: np.ndarray,
+    r0: np.ndarray, r1: np.ndarray, weights: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     wc, ws, wr, wk = weights[0], weights[1], weights[2], weights[3]
     centre, last, one = np.float32(2) * (wc + ws + wr + wk), len(line) - 1, np.uint64(1)
@@ -249,7 +249,7 @@ def biharmonic(
     workers: Workers,
     add: bool = False,
 ) -> None:
-    """The Laplacian twice, on the lines (channel, slice, row) that are `wanted`. Other lines are left alone."""
+    """The Laplacian twice, on the lines (channel, slice, row) that are `wanted`, and no others."""
     weights = weights.astype(np.float32)
     workers.split(
         lambda rows: _biharmonic_rows(x, weights, wanted, out, add, rows.start, rows.stop),

@@ -73,6 +73,8 @@ class Workers:
         """`work` of consecutive parts of `range(length)`; `cost` is the multiply-adds of the whole."""
         pieces = min(self.count, int(cost / _WORTH_A_THREAD) + 1)
         pieces = max(1, min(length, pieces * (int(cost / pieces / _LARGEST_PIECE) + 1)))
+        if pieces == 1 and not self.cancelled.is_set():
+            return [work(slice(0, length))]
         edges = [length * piece // pieces for piece in range(pieces + 1)]
         return self.map(work, map(slice, edges, edges[1:]))
 

@@ -11,8 +11,8 @@ from .._solvers.base import HeldOut
 SCATTERED = 1  # the group of single voxels; each shifted copy of the holes has a higher number
 
 _FEWEST_OBSERVED = 100
-_SCATTERED_SHARE = 0.05
-_SCATTERED_COUNT = (400, 30_000)
+# A few voxels hold most of the squared error, so a good estimate takes many.
+_SCATTERED_SHARE, _MOST_SCATTERED = 0.1, 30_000
 _COPIES_SHARE = 0.15
 _CLEARANCE = 3
 _SHIFTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 21, 24, 28, 32, 38, 45, 54, 64, 80, 100, 128, 192, 256)
@@ -34,7 +34,7 @@ def plan_holdout(missing: np.ndarray, seed: int) -> HeldOut | None:
         _hide_copies(groups, holes, missing, int(_COPIES_SHARE * observed_count), generator)
     has_copies = bool(groups.any())
     if hole_share < 0.98 or not has_copies:
-        wanted = min(np.clip(_SCATTERED_SHARE * observed_count, *_SCATTERED_COUNT), observed_count / 10)
+        wanted = min(_SCATTERED_SHARE * observed_count, _MOST_SCATTERED)
         draws = generator.integers(missing.size, size=int(wanted * missing.size / observed_count))
         groups.flat[draws[~missing.flat[draws] & (groups.flat[draws] == 0)]] = SCATTERED
     index = np.flatnonzero(groups)

@@ -12,8 +12,8 @@ from .._solvers.base import HeldOut, Method, Problem, Step
 from .frame import Frame
 from .holdout import plan_holdout
 from .result import Transforms, Window
-from .trust import Assessment, assess
-from .uncertainty import expected_error, sampling_correction
+from .trust import Assessment, as_if_given_back, assess
+from .uncertainty import expected_error
 
 
 class Part:
@@ -41,7 +41,6 @@ class Part:
         self._held_out: HeldOut | None = None
         self._errors: np.ndarray | None = None
         self._rehearsal: np.ndarray | None = None
-        self._correction = 1.0
         self.step = Step(self.frame.values, 0.0)
 
     def steps(self, workers: Workers) -> Iterator[Step]:
@@ -61,19 +60,18 @@ class Part:
                 )
             self.step = step
             if step.held_out_errors is not None:
-                self._errors = step.held_out_errors
-                if step.fraction < 1 or self._rehearsal is None:
-                    self._keep_rehearsal(step.estimate)
+                self._score(step, step.held_out_errors)
             yield step
 
-    def _keep_rehearsal(self, estimate: np.ndarray) -> None:
-        if self._rehearsal is None:
-            self._rehearsal = self.frame.values.copy()
-        assert self._held_out is not None
-        np.copyto(self._rehearsal, estimate, where=self.frame.missing)
-        self._rehearsal.flat[self._held_out.index] = (
-            self.frame.values.flat[self._held_out.index] + self._errors
-        )
+    def _score(self, step: Step, errors: np.ndarray) -> None:
+        held_out, values = self._held_out, self.frame.values
+        assert held_out is not None
+        self._errors = as_if_given_back(errors, held_out, values.size - np.count_nonzero(self.frame.missing))
+        # The last step has the held-out voxels back, so it would give their errors away.
+        if step.fraction < 1 or self._rehearsal is None:
+            self._rehearsal = values.copy() if self._rehearsal is None else self._rehearsal
+            np.copyto(self._rehearsal, step.estimate, where=self.frame.missing)
+            self._rehearsal.flat[held_out.index] = values.flat[held_out.index] + errors
 
     def write(self, output: np.ndarray) -> None:
         estimate = self.frame.in_units(self.frame.to_user(self.step.estimate)[self._inner], output.dtype)
@@ -91,18 +89,14 @@ class Part:
     def assessment(self) -> Assessment | None:
         if self._held_out is None or self._errors is None:
             return None
-        return assess(
-            self._held_out, self._errors.astype(np.float64), self.frame.scale * self._correction, self._count
-        )
+        return assess(self._held_out, self._errors.astype(np.float64), self.frame.scale, self._count)
 
     def write_uncertainty(self, output: np.ndarray, workers: Workers) -> None:
-        """Also sharpens the assessment, so call this first."""
         frame, held_out = self.frame, self._held_out
         if held_out is None or self._errors is None or self._rehearsal is None:
             return
         error = expected_error(self._rehearsal, frame.missing, held_out, self._errors, workers)
         self._rehearsal = None
-        self._correction = sampling_correction(error, frame.missing, held_out)
         np.multiply(frame.to_user(error)[self._inner], frame.scale, out=output[self.box], where=self._filled)
 
 

@@ -187,7 +187,11 @@ class Run:
             warnings += lost_slice_warnings(self._missing, self._method.label)
         estimated, estimated_range, uncertainty = None, None, None
         if not self._plan:
-            uncertainty = self._uncertainty_array()
+            uncertainty, shape = self._uncertainty_array(), self._output.shape
+            if max(shape) <= inputs.LONGEST_AXIS:
+                self._transforms = [
+                    Transforms((np.eye(n, dtype=np.float32) for n in shape), windows.whole(shape))
+                ]
         elif len(self._assessments) == len(self._plan):
             estimated, estimated_range = pooled_psnr(self._assessments, self._peak)
             uncertainty = self._uncertainty

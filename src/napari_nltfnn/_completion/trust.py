@@ -12,7 +12,7 @@ from .scoring import decibels
 
 _DEEP = 8
 _FEWEST_FOR_ONE_FIGURE = 300
-# In dB. Copies of a hole lie on other structures than the hole does, so even copies that agree can mislead.
+# In dB. Copies lie on other structures than the hole does, so even copies that agree can mislead.
 _COPY_MARGIN = 3.0
 
 
@@ -24,6 +24,12 @@ class Assessment:
     mean_square: float
     bounds: tuple[float, float] | None  # None where one figure will do
     warnings: tuple[str, ...]
+
+
+def as_if_given_back(errors: np.ndarray, held_out: HeldOut, observed_count: int) -> np.ndarray:
+    """Hiding makes scattered gaps harder: the squared error goes about as 1 / the number observed."""
+    single = held_out.group == SCATTERED
+    return np.where(single, errors * math.sqrt(1 - np.count_nonzero(single) / observed_count), errors)
 
 
 def assess(held_out: HeldOut, errors: np.ndarray, scale: float, count: int) -> Assessment:

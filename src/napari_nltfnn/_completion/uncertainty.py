@@ -38,15 +38,6 @@ def expected_error(
     return expected.reshape(rehearsal.shape)
 
 
-def sampling_correction(expected: np.ndarray, missing: np.ndarray, held_out: HeldOut) -> float:
-    """A factor on the held-out errors, for having drawn more or fewer hard voxels than the missing ones hold."""
-    if held_out.hole_share > 0.005:
-        return 1.0
-    drawn = held_out.weight @ np.square(expected.flat[held_out.index], dtype=np.float64)
-    wanted = np.einsum("i,i,i->", expected.ravel(), expected.ravel(), missing.ravel(), dtype=np.float64)
-    return float(np.sqrt(wanted / np.count_nonzero(missing) / drawn)) if drawn > 0 else 1.0
-
-
 def _clues(picture: np.ndarray, seen: np.ndarray, workers: Workers) -> list[np.ndarray]:
     """Logarithms of: roughness of the fill nearby, of the observed voxels further out, and their scarcity."""
     weights = axis_weights(picture, seen)

@@ -1,7 +1,7 @@
 """The preset `best`: the fast fill, then rounds of patch refinement, each blended in as hold-out advises."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,23 +22,25 @@ _UNGUIDED_SHARE = 0.15
 
 def solve_best(problem: Problem, settings: Settings) -> Iterator[Step]:
     fast = FastFill(problem, settings)
+    spare = (settings.max_iterations or math.inf) - 1
     for step in fast.rehearse():
+        spare -= 1
         yield replace(step, fraction=_FAST_PART * step.fraction)
-    rehearsed = fast.blended(fast.x.copy())
-    [last] = fast.finish()
     refinement = _Refinement(fast, settings)
-    if fast.problem.held_out is None:
-        yield replace(last, fraction=_FAST_PART, converged=False)
-        x, errors = fast.x, None
-        shares = dict.fromkeys(refinement.shapes, _UNGUIDED_SHARE)
-    else:
-        yield from refinement.rehearse(rehearsed.copy())
-        errors, shares = fast.errors(refinement.x), refinement.shares
-        # What the refinement added carries over to the fill that has the held-out voxels back.
-        x = np.where(fast.problem.missing, fast.x + (refinement.x - rehearsed), fast.problem.values)
+    rehearsed, errors, capped = refinement.x, None, False
+    if fast.problem.held_out is not None:
+        for step in refinement.rehearse() if spare else ():
+            yield step
+            if (spare := spare - 1) == 0:
+                break
+        errors, capped = fast.errors(refinement.x), spare == 0
+    fast.finish()
+    # What the refinement added carries over to the fill that has the held-out voxels back.
+    x = np.where(fast.problem.missing, fast.x + (refinement.x - rehearsed), fast.problem.values)
     del rehearsed
-    fills = refinement.fills(x, fast.problem.missing, list(shares))
-    yield fast.step(_moved(x, fills, np.array(list(shares.values()))), 1.0, "final round", errors)
+    fills = refinement.fills(x, fast.problem.missing, list(refinement.shares))
+    last = fast.step(_moved(x, fills, list(refinement.shares.values())), 1.0, "final round", errors)
+    yield replace(last, converged=last.converged and not capped)
 
 
 class _Refinement:
@@ -46,24 +48,25 @@ class _Refinement:
         self._fast, self._settings, self._rounds = fast, settings, 0
         self._error = fast.error
         self.shapes = patch_shapes(fast.x.shape, 1 - fast.free.mean())
-        self.x = fast.x
-        self.shares: dict[PatchShape, float] = {}
+        self.x = fast.blended(fast.x.copy())
+        self.shares = dict.fromkeys(self.shapes if fast.problem.held_out is None else [], _UNGUIDED_SHARE)
 
     def fills(self, x: np.ndarray, free: np.ndarray, shapes: list[PatchShape]) -> list[np.ndarray]:
         self._rounds += 1
         seed, workers = [self._settings.seed, self._rounds], self._fast.problem.workers
         return [refill(x, free, shape, self._error, seed, workers) for shape in shapes]
 
-    def rehearse(self, x: np.ndarray) -> Iterator[Step]:
+    def rehearse(self) -> Iterator[Step]:
         fast, held_out, passes = self._fast, self._fast.problem.held_out, 0
         assert held_out is not None
-        self.x, errors, stalled = x, fast.errors(x), False
+        errors, stalled = fast.errors(self.x), False
         self._error = root_mean_square(errors, held_out)
-        most_rounds = self._settings.max_iterations or _MOST_PASSES
-        while self.shapes and passes + len(self.shapes) <= _MOST_PASSES and self._rounds < most_rounds:
+        while self.shapes and passes + len(self.shapes) <= _MOST_PASSES:
             fills = self.fills(self.x, fast.free, self.shapes)
             passes += len(fills)
-            shares = best_mix(errors, [fast.errors(fill) for fill in fills], held_out, x.shape, (0.0, 1.5))
+            shares = best_mix(
+                errors, [fast.errors(fill) for fill in fills], held_out, self.x.shape, (0.0, 1.5)
+            )
             moved = _moved(self.x, fills, shares)
             del fills
             errors, before = fast.errors(moved), self._error
@@ -83,7 +86,7 @@ class _Refinement:
             yield fast.step(self.x, fraction, "refinement", errors)
 
 
-def _moved(x: np.ndarray, fills: list[np.ndarray], shares: np.ndarray) -> np.ndarray:
+def _moved(x: np.ndarray, fills: list[np.ndarray], shares: Iterable[float]) -> np.ndarray:
     """x moved towards each fill by its share. The fills are used up."""
     moved = x.copy()
     for fill, share in zip(fills, shares, strict=True):

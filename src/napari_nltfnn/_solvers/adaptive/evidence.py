@@ -33,7 +33,7 @@ def best_mix(
     variance = np.array([np.square(np.bincount(neighbourhood, vote)).sum() for vote in votes.T])
     normal = moves.T @ (held_out.weight[:, None] * moves)
     unit = held_out.weight @ np.square(errors) + 1e-30
-    ridge = 2 * variance / (np.diag(normal) + 1e-9 * unit) + 1e-4 * unit
+    ridge = 3 * variance / (np.diag(normal) + 1e-9 * unit) + 1e-4 * unit
     root = np.linalg.cholesky((normal + np.diag(ridge + 1e-9 * np.trace(normal))) / unit)
     target = -np.linalg.solve(root, votes.sum(axis=0) / unit)
     return start + lsq_linear(root.T, target, (bounds[0] - start, bounds[1] - start), method="bvls").x

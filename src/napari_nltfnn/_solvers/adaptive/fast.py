@@ -25,7 +25,7 @@ _LEAST_GAIN, _LEAST_LATE_GAIN = 0.02, 0.25
 def solve_fast(problem: Problem, settings: Settings) -> Iterator[Step]:
     fill = FastFill(problem, settings)
     yield from fill.rehearse()
-    yield from fill.finish()
+    yield fill.finish()
 
 
 class FastFill:
@@ -134,10 +134,10 @@ class FastFill:
         yield self._scored(0.1, "smooth start")
         settings = self._settings
         if settings.slice_axis is None and not slice_axis_is_evident(self.x.shape):
-            self._transpose(choose_band_axis(self.sample(), self._tuning, self._steps, self._workers))
+            self._transpose(choose_band_axis(self.sample(), self._tuning, self._workers))
         fixed = {name for name in ("knee", "smoothing", "tau") if getattr(settings, name) is not None}
         fixed |= set() if settings.weights is None else {"bands", "plane"}
-        self._tuning = choose_tuning(self.sample(), self._tuning, fixed, self._steps, self._workers)
+        self._tuning = choose_tuning(self.sample(), self._tuning, fixed, self._workers)
 
     def _transpose(self, order: tuple[int, ...]) -> None:
         def turn(array: np.ndarray) -> np.ndarray:
@@ -207,7 +207,7 @@ class FastFill:
                 x += np.float32(share) * fill
         return x
 
-    def finish(self) -> Iterator[Step]:
+    def finish(self) -> Step:
         assert self._model is not None
         problem, x = self.problem, self.x.copy()
         descent, errors = Descent(problem.missing, self._workers), None
@@ -218,6 +218,6 @@ class FastFill:
                 if share:
                     fill.reshape(-1)[problem.held_out.index] = self._truth
                     smoothen(fill, descent, weights, 16, self._workers)
-        self._model.lower(x, descent, self._tuning, self._knee, self._steps + 2, learn=self._rounds == 0)
+        self._model.lower(x, descent, self._tuning, self._knee, self._steps + 4, learn=self._rounds == 0)
         self.x = self.blended(x)
-        yield self.step(self.x, 1.0, "final round", errors)
+        return self.step(self.x, 1.0, "final round", errors)

@@ -104,7 +104,7 @@ def _tile_sums(
         window = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** (1.5 if side < length else 0)
         taper = np.multiply.outer(taper, window.astype(np.float32))
     values, unknown, sums = x.ravel(), free.ravel(), np.zeros((x.size, 2), np.float32)
-    # Small clusters follow the detail; but the more is observed, the more a small one only repeats its members.
+    # Small clusters follow the detail, but where much is observed they only repeat their members.
     members = len(offsets) * (5 - 4 * free.mean())
     labels = _cluster(values, corners, offsets, max(1, int(len(corners) / members)), generator)
 

@@ -12,15 +12,16 @@ from .descent import Descent
 from .evidence import best_mix, root_mean_square
 from .model import MOST_BANDS, Model, Tuning
 
-_KNEE_FALL = (1.1, 0.6)
+_STEPS = 6
+_LEAD_IN, _TRIAL = (1.3,), (0.6,)
 _SMALLEST, _LARGEST = 110_000, 300_000
-# Each knob: the fields that it scales, the factor of its trial, and how many such steps it may go down and up.
+# Each knob: the fields that it scales, its trial's factor, and how many such steps it may go either way.
 _KNOBS = {
     "knee": (("knee",), 1.8, (-1.5, 1.5)),
-    "gradients": (("gradients",), 1 / 3, (-1.0, 2.0)),
+    "gradients": (("gradients",), 1 / 3, (-1.0, 1.5)),
     "smoothing": (("smoothing",), 6.0, (-1.5, 2.5)),
     "bands": (("bands",), 6.0, (-1.0, 1.5)),
-    "plane": (("rows", "columns"), 5.0, (-1.0, 1.5)),
+    "plane": (("rows", "columns"), 5.0, (-1.0, 0.7)),
 }
 # Total variation is off unless it earns its place, so it moves by sums, not by factors.
 _TAU_TRIAL, _TAU_BOUNDS = 0.05, (0.0, 4.0)
@@ -76,17 +77,17 @@ class Sample:
             x, free, replace(self.held_out, index=index), self.truth, self.axis_weights[list(order)]
         )
 
-    def trial(self, tuning: Tuning, steps: int, workers: Workers) -> np.ndarray:
-        """The held-out errors after a short run."""
-        x, model, descent = (
-            self.x.copy(),
-            Model(self.x.shape, self.axis_weights, workers),
-            Descent(self.free, workers),
-        )
-        for fall in _KNEE_FALL:
+    def after(self, tuning: Tuning, falls: tuple[float, ...], workers: Workers) -> "Sample":
+        """The sample after one short round for each of the knee's falls."""
+        x, model = self.x.copy(), Model(self.x.shape, self.axis_weights, workers)
+        descent = Descent(self.free, workers)
+        for fall in falls:
             knee = knee_for(tuning, fall, root_mean_square(self.errors(x), self.held_out))
-            model.lower(x, descent, tuning, knee, steps, learn=False)
-        return self.errors(x)
+            model.lower(x, descent, tuning, knee, _STEPS, learn=False)
+        return replace(self, x=x)
+
+    def trial(self, tuning: Tuning, falls: tuple[float, ...], workers: Workers) -> np.ndarray:
+        return self.errors(self.after(tuning, falls, workers.alone()).x)
 
 
 def knee_for(tuning: Tuning, fall: float, error: float) -> float:
@@ -103,12 +104,13 @@ def small_shape(shape: tuple[int, ...], voxels: float) -> list[int]:
     return [channels, slices, rows, min(shape[3], round(pixels / rows))]
 
 
-def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], steps: int, workers: Workers) -> Tuning:
+def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], workers: Workers) -> Tuning:
     """One trial for each knob gives the errors' slopes; one Gauss–Newton step then sets all knobs at once."""
     knobs = [name for name in (*_KNOBS, "tau") if name not in fixed]
     sample = whole.cropped(small_shape(whole.x.shape, np.clip(whole.x.size / 8, _SMALLEST, _LARGEST)))
+    sample = sample.after(tuning, _LEAD_IN, workers)
     trials = [tuning, *(_turned(tuning, {name: 1.0}) for name in knobs)]
-    errors, *others = workers.map(lambda trial: sample.trial(trial, steps, workers.alone()), trials)
+    errors, *others = workers.map(lambda trial: sample.trial(trial, _TRIAL, workers), trials)
     lowest, highest = np.transpose([_KNOBS[name][2] if name in _KNOBS else _TAU_BOUNDS for name in knobs])
     turns = best_mix(errors, others, sample.held_out, sample.x.shape, (lowest, highest))
     return _turned(tuning, dict(zip(knobs, map(float, turns), strict=True)))
@@ -121,10 +123,12 @@ def _turned(tuning: Tuning, turns: dict[str, float]) -> Tuning:
     return replace(tuning, **changes)
 
 
-def choose_band_axis(whole: Sample, tuning: Tuning, steps: int, workers: Workers) -> tuple[int, ...]:
+def choose_band_axis(whole: Sample, tuning: Tuning, workers: Workers) -> tuple[int, ...]:
     """The axis order that fills best. In a cube of 145 × 145 × 200, the shortest axis is not the spectrum."""
     orders = [(0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)]
     sample = whole.cropped([min(length, 56) for length in whole.x.shape])
-    errors = workers.map(lambda order: sample.transposed(order).trial(tuning, steps, workers.alone()), orders)
+    errors = workers.map(
+        lambda order: sample.transposed(order).trial(tuning, _LEAD_IN + _TRIAL, workers), orders
+    )
     scores = np.array([root_mean_square(each, sample.held_out) for each in errors])
     return orders[int(np.argmin(scores * [0.96, 1, 1]))]

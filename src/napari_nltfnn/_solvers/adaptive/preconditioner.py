@@ -97,6 +97,7 @@ class BandPreconditioner:
         self._free, self._workers = free.reshape(-1, *free.shape[2:]), workers
         self._rows = np.flatnonzero(self._free.any(axis=(0, 2)))
         self._cost = 2 * STENCIL_COST * len(self._rows) * free.shape[3]
+        self._live = self._free.any(axis=(1, 2))
         self._groups = [self._prepare(*pair) for pair in zip(groups, couplings, strict=True)]
 
     def _prepare(self, bands: np.ndarray, coupling: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -112,7 +113,7 @@ class BandPreconditioner:
             len(factors),
             2 * self._cost * len(bands),
         )
-        return bands, basis, factors
+        return bands[self._live[bands]], basis[self._live[bands]], factors
 
     def apply(self, r: np.ndarray, z: np.ndarray) -> float:
         """Write the preconditioned r to z, and return r·z."""
