@@ -22,7 +22,7 @@ RATE = 0.3
 
 
 def write_case(folder, volume, repeat):
-    """`volume` repeated along its rows and columns: the truth, and a copy with NaN under the standard mask."""
+    """`volume` repeated along rows and columns: the truth, and a copy with NaN under the standard mask."""
     folder.mkdir()
     shape = (volume.shape[0] * repeat, volume.shape[1] * repeat, volume.shape[2])
     truth, holed = (

@@ -167,6 +167,7 @@ def test_ctrl_c_between_the_two_files_of_a_cube_restores_both(moves, tmp_path, m
     ("name", "shape", "message"),
     [
         ("a.xyz", (2, 2), "no known format"),
+        ("a.ome.zarr", (2, 2), "use .zarr"),
         ("a.jpg", (2, 2), "exactly"),
         ("a.png", (5, 5, 5), "exactly"),
         ("a.hdr", (2, 2, 2, 2), "2 or 3 axes"),

@@ -133,7 +133,9 @@ def test_dicom_series_and_time_points_are_told_apart(tmp_path):
         read(tmp_path / "ct")
 
 
-@pytest.mark.parametrize("name", ["MR_small_bigendian", "MR_small_RLE", "SC_rgb_rle_2frame", "rtdose"])
+@pytest.mark.parametrize(
+    "name", ["MR_small_bigendian", "MR_small_RLE", "SC_rgb_rle_2frame", "rtdose", "image_dfl"]
+)
 def test_real_dicom_files(name):
     expected = pydicom.dcmread(DICOM / f"{name}.dcm").pixel_array
     np.testing.assert_array_equal(read_one(DICOM / f"{name}.dcm").data, expected)

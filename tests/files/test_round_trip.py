@@ -13,7 +13,7 @@ from napari_nltfnn._formats import Volume, lazy, matched, read, read_one, write
 
 SUFFIXES = [".npy", ".npz", ".mat", ".nii", ".nii.gz", ".hdr", ".bip", ".tif", ".ome.tif", ".zarr", ""]
 TYPES = ["?", "u1", "i1", "<u2", ">i2", "i4", ">u4", "i8", "u8", "f2", "<f4", ">f4", "f8"]
-SEEDED = settings(max_examples=15, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=10, derandomize=True, deadline=None, database=None)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -70,11 +70,19 @@ def test_geotiff_keeps_its_place_and_offers_its_no_data_value(planes, tmp_path):
 
 
 @pytest.mark.parametrize("count", [1, 3, 5])
-def test_plain_pages_are_slices(count, tmp_path):
+@pytest.mark.parametrize("options", [{"metadata": None}, {}, {"metadata": None, "compression": "lzw"}])
+def test_plain_pages_are_slices(count, options, tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.tif") as file:
         for page in STACK[:count, 0]:
-            file.write(page, metadata=None, resolution=(20, 20), resolutionunit="CENTIMETER")
+            file.write(page, resolution=(20, 20), resolutionunit="CENTIMETER", **options)
     write(tmp_path / "b.tif", read_one(tmp_path / "a.tif"))
     back = read_one(tmp_path / "b.tif")
     assert back.axes == ("ZYX" if count > 1 else "YX") and back.along("X") == (0.05, "cm")
     np.testing.assert_array_equal(back.data, STACK[:count, 0].squeeze())
+
+
+def test_an_imagej_description_that_is_not_ascii_can_be_written_back(tmp_path):
+    description = "ImageJ=1.54\nimages=5\nslices=5\nunit=µm\nzunit=Å\nspacing=3\n".encode()
+    tifffile.imwrite(tmp_path / "a.tif", STACK[:, 0], description=description, metadata=None)
+    write(tmp_path / "b.tif", read_one(tmp_path / "a.tif"))
+    assert read_one(tmp_path / "b.tif").units == ("Å", "µm", "µm")

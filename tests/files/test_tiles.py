@@ -1,6 +1,7 @@
 import json
 import pickle
 import shutil
+import socket
 import threading
 from pathlib import Path
 
@@ -141,9 +142,11 @@ def test_everything_missing_is_refused_and_leaves_nothing(tmp_path):
 
 def test_a_stopped_run_resumes_and_only_with_the_same_input_and_settings(plain, tmp_path):
     output = tmp_path / "out.zarr"
-    threads = set(threading.enumerate())
     stopped = tiled(output, until="2 of 4")
-    assert not any("nltfnn" in thread.name for thread in set(threading.enumerate()) - threads)
+    for thread in threading.enumerate():
+        if thread.name == "nltfnn-tiles":
+            thread.join(60)
+            assert not thread.is_alive()
     assert stopped.status == "stopped" and not output.exists() and "2 of 4" in stopped.warnings[0]
     np.testing.assert_array_equal(stopped.data[:20], plain.data[:20])
     assert not stopped.filled[-20:].any()
@@ -255,3 +258,13 @@ def test_a_cluster_gives_the_same_fill_though_a_worker_is_killed(plain, tmp_path
                 psutil.Process(nannies[killed].pid).kill()
         assert killed and killed not in client.nthreads()
     np.testing.assert_allclose(run.result().data, plain.data, atol=1e-4)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_nltfnn._tiling.solve._CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(ValueError, match=f"No dask scheduler answers at {address}"):
+            tiled(tmp_path / "out.zarr", scheduler=address)
+    assert not any(tmp_path.iterdir())

@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 import tifffile
 from napari.components import ViewerModel
+from npe2 import PluginManifest
 
 from napari_nltfnn._formats import Volume, opening, read_one, save_result, write
 from napari_nltfnn._gui import io
@@ -17,7 +18,9 @@ AFFINE = np.array([[0, -0.5, 0, 10], [0.25, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 
 
 
 @pytest.fixture
-def viewer():
+def viewer(npe2pm):
+    for package in (PLUGIN, "napari"):
+        npe2pm.register(PluginManifest.from_distribution(package), warn_disabled=False)
     return ViewerModel()
 
 

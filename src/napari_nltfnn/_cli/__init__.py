@@ -1,6 +1,7 @@
 """The command `napari-nltfnn`."""
 
 import argparse
+import logging
 import re
 import signal
 import threading
@@ -29,8 +30,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 on failure, 2 for wrong arguments and 130 when interrupted."""
     try:
-        # The libraries' warnings speak of their own code. Ours are printed as plain lines.
-        with _terminate_as_interrupt(), warnings.catch_warnings(action="ignore"):
+        with _terminate_as_interrupt(), _libraries_quiet():
             arguments = _parser().parse_args(argv)
             return arguments.run(arguments)
     except SystemExit as exit:
@@ -54,6 +54,24 @@ def _parser() -> argparse.ArgumentParser:
     complete_arguments.add_parser(subparsers)
     compare.add_parser(subparsers)
     return parser
+
+
+@contextmanager
+def _libraries_quiet() -> Iterator[None]:
+    """Their warnings and logs speak of their own code, with tracebacks. What matters is raised."""
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "distributed.core", "asyncio")]
+    for logger in loggers:
+        logger.addFilter(_drop)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(_drop)
+
+
+def _drop(record: logging.LogRecord) -> bool:
+    return False
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -178,9 +178,10 @@ def _real_type(header: Any, frames: list[_Frame]) -> np.dtype:
 
 def _fetch(places: list[list[_Frame]], dtype: np.dtype, box: Box) -> np.ndarray:
     block = np.zeros(box_shape(box), dtype)
+    dataset = lru_cache(maxsize=1)(pydicom.dcmread)  # the frames of one file follow one another
     for depth, place in enumerate(places[box[1]]):
         for time, frame in enumerate(place[box[0]]):
             with reading(frame.file, "DICOM"):
-                stored = pixel_array(frame.file, index=frame.index)[box[2:]]
+                stored = pixel_array(dataset(frame.file), index=frame.index)[box[2:]]
             block[time, depth] = stored * frame.slope + frame.intercept
     return block

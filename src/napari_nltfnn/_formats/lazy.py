@@ -15,7 +15,7 @@ Box = tuple[slice, ...]
 Fetch = Callable[[Box], np.ndarray]
 
 # What is held at a time while an array is copied.
-BLOCK_VOXELS = 2**22
+BLOCK_VOXELS = 2**21
 
 
 class LazyArray:

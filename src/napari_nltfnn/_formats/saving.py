@@ -74,7 +74,7 @@ def usual_suffix(volume: Volume) -> str:
     """The suffix under which a result of this volume loses least."""
     suffix = split_name(volume.path)[1].lower() if volume.path else ".tif"
     if volume.format == "zarr_store" or suffix.endswith(".zarr"):
-        return suffix or ".zarr"
+        return suffix if "group" in volume.header and suffix else ".zarr"
     if volume.format in ("dicom", "nifti") and suffix not in FORMATS["nifti"].suffixes:
         return ".nii.gz"
     return {"envi": suffix or ".hdr", "picture": ".png"}.get(volume.format, suffix)
@@ -87,7 +87,12 @@ def _write_together(volumes: dict[Path, Volume], overwrite: bool) -> Saved:
     with staged([file for group in files.values() for file in group], overwrite=overwrite) as folder:
         for path, volume in volumes.items():
             row = format_to_write(path)
-            row.module.write(*(folder / file.name for file in files[path]), _for_format(row, volume))
+            try:
+                row.module.write(*(folder / file.name for file in files[path]), _for_format(row, volume))
+            except FileError:
+                raise
+            except (ValueError, TypeError, OverflowError) as error:
+                raise FileError(f"{path} cannot be written as {row.label}: {error}") from error
     path, volume = next(iter(volumes.items()))
     return Saved(tuple(volumes), _losses(format_to_write(path), path, volume))
 

@@ -3,6 +3,8 @@
 import logging
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,12 +28,28 @@ _IMAGEJ_VALUES = ("min", "max", "Ranges", "cf", "c0", "c1", "vunit")
 
 
 def read(path: Path) -> list[Volume]:
-    with captured("tifffile", logging.ERROR) as faults, tifffile.TiffFile(path) as file:
+    with captured("tifffile", logging.ERROR) as faults, _opened(path) as file:
         volumes = [_volume(path, file, index) for index in range(len(file.series))]
         # tifffile falls back on the pages that it can still find.
         if faults or (file.is_imagej and not file.is_ome and file.series[0].kind == "generic"):
             raise FileError(f"{path} is truncated or damaged: expected more TIFF pages than it holds.")
     return volumes
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """A stack that tifffile wrote a page at a time would read as one series a page."""
+    with tifffile.TiffFile(path) as file:
+        kinds = {(series.kind, series.axes, series.shape, series.dtype) for series in file.series}
+        if (
+            len(file.series) < 2
+            or len(kinds) > 1
+            or kinds.pop()[:2] not in (("shaped", "YX"), ("shaped", "YXS"))
+        ):
+            yield file
+            return
+    with tifffile.TiffFile(path, is_shaped=False) as file:
+        yield file
 
 
 def _volume(path: Path, file: Any, index: int) -> Volume:
@@ -47,7 +65,7 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
         if series.kind == "shaped":
             described = file.shaped_metadata[index]
         elif series.kind != "imagej" and not file.is_ome:
-            header["description"] = page.description
+            header["description"] = "" if page.shaped_description else page.description
         described = {key: _listed(value) for key, value in described.items()}
         kept = {
             key: value for key, value in described.items() if key not in (*_IMAGEJ_LAYOUT, "shape", "axes")
@@ -83,16 +101,16 @@ def _axes(series: Any) -> str | None:
 
 
 def _sizes(page: Any, described: dict[str, Any]) -> dict[str, tuple[float, str]]:
-    unit = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(described.get("unit", "")))
+    unit = _unescaped(described.get("unit", ""))
     sizes = {}
     for axis in "XY":
         count, length = page.tags.valueof(f"{axis}Resolution", (1, 1))[:2]
         if count and (unit or count != length):
             sizes[axis] = voxel_size(length / count), unit or _RESOLUTION_UNITS.get(page.resolutionunit, "")
     if "spacing" in described:
-        sizes["Z"] = voxel_size(described["spacing"]), str(described.get("zunit", unit))
+        sizes["Z"] = voxel_size(described["spacing"]), _unescaped(described.get("zunit", unit))
     if "finterval" in described:
-        sizes["T"] = voxel_size(described["finterval"]), str(described.get("tunit", "s"))
+        sizes["T"] = voxel_size(described["finterval"]), _unescaped(described.get("tunit", "s"))
     return sizes
 
 
@@ -123,7 +141,7 @@ def _voxels(path: Path, series: Any, index: int) -> Any:
 
 
 def _fetch(path: Path, index: int, box: Box) -> np.ndarray:
-    with tifffile.TiffFile(path) as file:
+    with captured("tifffile", logging.ERROR), _opened(path) as file:
         series = file.series[index]
         if box_shape(box) == series.shape:
             return series.asarray()
@@ -188,7 +206,7 @@ def _arranged(volume: Volume, ome_name: bool) -> tuple[Volume, str]:
         return volume, "ome"
     if kind and kind != "ome" and not ome_name and (kind != "imagej" or fits_imagej):
         return volume, "imagej" if kind == "imagej" else "plain"
-    volume = replace(volume, header={}, value_header={})
+    volume = replace(volume, header={"geotiff": volume.header.get("geotiff", ())}, value_header={})
     if volume.axes is None and volume.data.ndim <= 5 and (ome_name or volume.scale):
         volume = replace(volume, axes=("TCZYX" if volume.data.ndim == 5 else "TZYX")[-volume.data.ndim :])
     volume = volume.slices_first()
@@ -203,6 +221,11 @@ def _described(volume: Volume, kind: str, stored_axes: str) -> dict[str, Any]:
     """The options that give the axes and the voxel size, in ImageJ's terms."""
     header = volume.header
     metadata = {**header.get("described", {}), **volume.value_header.get("described", {})}
+    if kind == "imagej":  # its description is ASCII; the labels and the info are stored apart
+        metadata = {
+            _ascii(key): _ascii(value) if isinstance(value, str) and key not in ("Info", "Labels") else value
+            for key, value in metadata.items()
+        }
     if "LUTs" in metadata:
         metadata["LUTs"] = [np.array(table, np.uint8) for table in metadata["LUTs"]]
     if stored_axes and "Q" not in stored_axes:
@@ -228,5 +251,9 @@ def _described(volume: Volume, kind: str, stored_axes: str) -> dict[str, Any]:
     return options | {"metadata": metadata}
 
 
-def _ascii(unit: str) -> str:
-    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in unit)
+def _ascii(text: str) -> str:
+    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
+
+
+def _unescaped(text: Any) -> str:
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(text))

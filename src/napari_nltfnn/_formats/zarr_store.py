@@ -37,6 +37,12 @@ def read(path: Path) -> list[Volume]:
     return sorted(volumes, key=lambda volume: volume.name)
 
 
+def objection(path: Path, volume: Volume) -> str | None:
+    if path.name.lower().endswith(".ome.zarr") and "group" not in volume.header:
+        return "only a volume that was read from OME-Zarr is written as OME-Zarr; use .zarr or .ome.tif"
+    return None
+
+
 def write(path: Path, volume: Volume) -> None:
     own = volume.header if volume.format == "zarr_store" else {}
     options = {"zarr_format": own.get("zarr_format", 3)}
@@ -64,7 +70,7 @@ def write(path: Path, volume: Volume) -> None:
         **options,
     )
     counts = [math.ceil(length / chunk) for length, chunk in zip(data.shape, chunks, strict=True)]
-    together = compact_block(counts, max(1, BLOCK_VOXELS // _CHUNK_VOXELS // 2))
+    together = compact_block(counts, max(1, BLOCK_VOXELS // _CHUNK_VOXELS))
     for box in boxes(data.shape, np.multiply(together, chunks).tolist()):
         array[box] = np.asarray(data[box], array.dtype)
 

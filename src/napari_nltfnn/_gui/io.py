@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -154,9 +155,14 @@ def _origin_on_disk(layer: Any) -> Volume | None:
     """The metadata of a TIFF that napari's own reader opened, and dropped."""
     path = layer.source.path
     if path and split_name(Path(path))[1].lower() in FORMATS["tiff"].suffixes:
-        with suppress(FileError):
-            return _without_data(read(path, lazy=True)[0])
+        with suppress(FileError, OSError):
+            return _first_series(path, Path(path).stat().st_mtime_ns)
     return None
+
+
+@lru_cache(maxsize=32)
+def _first_series(path: str, modified: int) -> Volume:
+    return _without_data(read(path, lazy=True)[0])
 
 
 def _volume(data: Any, attributes: dict[str, Any]) -> Volume:
@@ -170,7 +176,7 @@ def _volume(data: Any, attributes: dict[str, Any]) -> Volume:
     if not isinstance(origin, Volume) or origin.data.shape != tuple(data.shape):
         origin = Volume(data)
     axes = origin.axes
-    if axes is None and not origin.header and 2 <= data.ndim - rgb <= 5:
+    if axes is None and 2 <= data.ndim - rgb <= 5:
         axes = ("TCZYX" if data.ndim - rgb == 5 else "TZYX")[rgb - data.ndim :] + "S" * rgb
     return replace(origin, data=data, axes=axes, scale=scale if rescaled else origin.scale)
 

@@ -67,8 +67,7 @@ def _warnings(blend: Blend, finished: bool) -> list[str]:
     count, warnings = len(blend.grid.indices), []
     if not finished:
         warnings.append(
-            f"The run was stopped with {len(blend.records)} of {len(blend.survey.to_solve)} tiles filled. "
-            "Run it again to resume."
+            f"The run was stopped with {len(blend.records)} of {len(blend.survey.to_solve)} tiles filled."
         )
     if bare := len(blend.survey.to_guess):
         warnings.append(

@@ -33,6 +33,7 @@ from .survey import Survey, survey
 
 # Where solving begins and ends, as shares of the whole run.
 _SOLVING = 0.04, 0.92
+_PATIENCE = 0.6  # seconds
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class TileProgress:
 class TiledRun:
     """Iterate to run, `stop` from any thread, and ask for the `result` when the loop is left.
 
-    The result goes to the zarr store `output`, with the filled mask and the uncertainty beside it and the
-    metadata of `source`. Or `deliver` takes it, while its lazy arrays can still be read from the tiles.
+    The result goes to the zarr store `output`, with the filled mask and the uncertainty beside it.
+    Or `deliver` takes it, while its lazy arrays can still be read from the tiles.
     """
 
     def __init__(
@@ -55,8 +56,6 @@ class TiledRun:
         settings: Settings,
         output: str | os.PathLike[str],
         *,
-        source: Volume | None = None,
-        overwrite: bool = False,
         memory: int | None = None,
         scheduler: str | None = None,
         deliver: Callable[[Result], Result] | None = None,
@@ -68,9 +67,8 @@ class TiledRun:
         if deliver is None:
             if Path(output).suffix.lower() != ".zarr":
                 raise FileError(f"A volume in tiles is written as zarr, so {output} must end in .zarr.")
-            source = source or Volume(data)
-            check_result(Path(output), source, mask=True, uncertainty=True, overwrite=overwrite)
-            deliver = partial(_save_as_zarr, Path(output), source, overwrite)
+            check_result(Path(output), Volume(data), mask=True, uncertainty=True, overwrite=False)
+            deliver = partial(_save_as_zarr, Path(output))
         # A cluster's workers have memory of their own. Here, the user's other programs need some too.
         free = inputs.available_memory()
         budget = free // 2 if memory is None else memory if scheduler else min(memory, free)
@@ -87,6 +85,7 @@ class TiledRun:
         self._survey = Survey("", {}, {}, 0.0, 0.0)
         self._guess: Any = None
         self._resumed = 0
+        self._writing = False
         self._began = time.perf_counter()
         self._result: Result | None = None
         self._error: BaseException | None = None
@@ -108,12 +107,15 @@ class TiledRun:
         thread = threading.Thread(target=self._guarded_work, name="nltfnn-tiles", daemon=True)
         thread.start()
         try:
-            while thread.is_alive():
+            while thread.is_alive() and not self._watcher.stopped.is_set():
                 with suppress(queue.Empty):
                     yield self._updates.get(timeout=0.05)
         finally:
             self.stop()
-            thread.join()
+            # Setting up a large tile cannot be interrupted, and Stop need not wait for that.
+            thread.join(_PATIENCE)
+            if self._writing or self._scheduler:
+                thread.join()
         if self._error is not None:
             raise self._error
 
@@ -158,6 +160,8 @@ class TiledRun:
                 1 - (1 - end) * 0.5 ** (voxels_read / math.prod(job.grid.shape)), "blending the tiles"
             )
 
+        self._writing = True
+        self._report(end, "blending the tiles")
         self._result = self._deliver(self._account(finished=True, on_read=on_read))
         job.store.remove()
 
@@ -193,9 +197,9 @@ class TiledRun:
         return result_of(blend, job.settings, seconds, finished=finished, resumed=self._resumed)
 
 
-def _save_as_zarr(output: Path, source: Volume, overwrite: bool, result: Result) -> Result:
+def _save_as_zarr(output: Path, result: Result) -> Result:
     saved = save_result(
-        output, source, result.data, filled=result.filled, uncertainty=result.uncertainty, overwrite=overwrite
+        output, Volume(result.data), result.data, filled=result.filled, uncertainty=result.uncertainty
     )
     arrays: list[Any] = [read_one(path, lazy=True).data for path in saved.paths]
     arrays[1] = mapped(np.asarray, bool, arrays[1])

@@ -1,8 +1,11 @@
 """The dask graph, one task a tile, and the two ways to run it."""
 
+import ctypes
+import sys
 import threading
 import uuid
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -49,6 +52,18 @@ class Job:
 
 
 def solve_tile(job: Job, index: Index) -> None:
+    _release_memory()
+    _solve(job, index)
+    _release_memory()
+
+
+def _release_memory() -> None:
+    """glibc keeps freed memory for reuse, in pieces that the next tile's arrays don't fit."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
+def _solve(job: Job, index: Index) -> None:
     if not job.store.folder.is_dir():
         raise ValueError(f"A worker cannot see {job.store.folder}. The cluster must share this file system.")
     if job.store.has(index):  # dask repeats the tasks of a worker that it lost
@@ -102,22 +117,21 @@ def solve_on_cluster(job: Job, tiles: list[Index], address: str, report: Callabl
     with client:
         # dask gives each task one of a worker's threads.
         pending = set(client.compute(_graph(replace(job, threads=1), tiles)))
-        while pending:
-            if client.status != "running":
-                raise ValueError(f"The dask scheduler at {address} was lost. Run again to resume.")
-            report(len(tiles) - len(pending), len(client.nthreads()))
-            with suppress(TimeoutError), client.as_current():
-                wait(pending, timeout=0.3, return_when="FIRST_COMPLETED")
-            for future in [future for future in pending if future.done()]:
-                if future.cancelled():
-                    raise ValueError(f"The dask scheduler at {address} dropped a tile. Run again to resume.")
-                try:
+        try:
+            while pending:
+                report(len(tiles) - len(pending), len(client.nthreads()))
+                with suppress(TimeoutError), client.as_current():
+                    wait(pending, timeout=0.3, return_when="FIRST_COMPLETED")
+                for future in [future for future in pending if future.done()]:
                     future.result()
-                except KilledWorker as error:
-                    raise ValueError(
-                        "A tile killed every worker that tried it. Is --memory too high?"
-                    ) from error
-                pending.remove(future)
+                    pending.remove(future)
+        except KilledWorker as error:
+            raise ValueError("A tile killed every worker that tried it. Is --memory too high?") from error
+        except Exception as error:
+            lost = isinstance(error, CancelledError | OSError) or client.status != "running"
+            if isinstance(error, Cancelled) or not lost:
+                raise
+            raise ValueError(f"The dask scheduler at {address} was lost. Run again to resume.") from error
 
 
 def _graph(job: Job, tiles: list[Index]) -> list[Any]:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._formats.lazy import blocks, box_shape
+from .._formats.lazy import box_shape, boxes, compact_block
 from .grid import Grid, Index, within
 from .source import Source
 
 # A tile with fewer observed voxels has nothing to learn from.
 _FEWEST_OBSERVED = 32
+# The fingerprint is taken block by block, so with another size no earlier run would resume.
+_BLOCK_VOXELS = 2**21
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ def survey(source: Source, grid: Grid, report: Callable[[float], None]) -> Surve
     digest = hashlib.sha256(repr((grid.shape, source.data.dtype.name)).encode())
     counts: Counter[Index] = Counter()
     moments = []
-    boxes = blocks(grid.shape)
-    for number, box in enumerate(boxes):
-        report(number / len(boxes))
+    parts = list(boxes(grid.shape, compact_block(grid.shape, _BLOCK_VOXELS)))
+    for number, box in enumerate(parts):
+        report(number / len(parts))
         values, missing = source.read(box)
         digest.update(values.reshape(-1).view(np.uint8).data)
         digest.update(np.packbits(missing).data)
