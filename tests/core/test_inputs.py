@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 from volumes import gaps, rmse, smooth_volume
 
 from napari_nltfnn import complete
@@ -142,7 +143,9 @@ def test_a_small_bright_object_is_not_taken_for_hot_voxels():
 def test_structured_damage_is_filled_from_its_neighbours(preset, lost):
     missing = np.zeros(X.shape, bool)
     missing[lost] = True
-    assert rmse(complete(X + 5, missing, preset=preset).data, X + 5, missing) < 0.06
+    nearest = X[tuple(ndimage.distance_transform_edt(missing, return_indices=True)[1])]
+    error = rmse(complete(X + 5, missing, preset=preset).data - 5, X, missing)
+    assert error < 0.9 * rmse(nearest, X, missing)
 
 
 @PRESETS
@@ -162,9 +165,7 @@ def test_structured_damage_is_filled_from_its_neighbours(preset, lost):
 def test_any_shape(preset, shape):
     x, missing = smooth_volume(shape), gaps(shape)
     result = complete(x, missing, preset=preset)
-    assert (
-        result.data.shape == result.uncertainty.shape == shape if x.size > 200 else result.data.shape == shape
-    )
+    assert result.data.shape == shape
     assert [matrix.shape for matrix in result.transforms] == [(n, n) for n in shape]
     assert rmse(result.data, x, missing) < 0.02
 

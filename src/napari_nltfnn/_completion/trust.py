@@ -74,6 +74,4 @@ def lost_slice_warnings(missing: np.ndarray, label: str) -> list[str]:
     axes = range(missing.ndim)
     if not any(missing.all(axis=tuple(other for other in axes if other != axis)).any() for axis in axes):
         return []
-    return [
-        f"Whole rows, columns or slices are missing, which {label} may leave near zero. Use the preset fast."
-    ]
+    return [f"Whole rows, columns or slices are missing; {label} may leave them near 0. Use the preset fast."]

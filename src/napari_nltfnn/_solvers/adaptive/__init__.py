@@ -6,5 +6,5 @@ from .fast import solve_fast
 
 _PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance")
 
-FAST = Method("NLTFNN (fast)", solve_fast, _PARAMETERS, copies=16, self_tuning=True, start_transform="dct")
-BEST = Method("NLTFNN (best)", solve_best, _PARAMETERS, copies=26, self_tuning=True, start_transform="dct")
+FAST = Method("NLTFNN (fast)", solve_fast, _PARAMETERS, copies=20, self_tuning=True, start_transform="dct")
+BEST = Method("NLTFNN (best)", solve_best, _PARAMETERS, copies=24, self_tuning=True, start_transform="dct")

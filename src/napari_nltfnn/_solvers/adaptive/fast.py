@@ -13,7 +13,7 @@ from .descent import Descent
 from .evidence import best_mix, root_mean_square
 from .model import Model, Tuning
 from .pilot import Sample, choose_band_axis, choose_tuning, knee_for
-from .smooth import first_picture, smoothen
+from .smooth import first_picture, other_axis_weights, smoothen
 
 _KNEE_FALL = (1.5, 1.05, 0.75, 0.55, 0.5)
 _USUAL_ROUNDS, _MOST_ROUNDS = 5, 30
@@ -125,11 +125,9 @@ class FastFill:
             yield self._scored(0.1, "smooth start")
             return
         self._smooth_fills = [(self._axis_weights, self.x.copy())]
-        if self._has_holes:
-            # The axis weights are those of the whole window, and may not hold at the hole.
-            even = (self._axis_weights > 0) / np.count_nonzero(self._axis_weights)
-            self._smooth_fills.append((even, self.x.copy()))
-            smoothen(self._smooth_fills[-1][1], descent, even, steps, self._workers)
+        for weights in other_axis_weights(self.problem.missing) if self._has_holes else ():
+            self._smooth_fills.append((weights, self.x.copy()))
+            smoothen(self._smooth_fills[-1][1], descent, weights, steps, self._workers)
         del descent
         yield self._scored(0.1, "smooth start")
         settings = self._settings

@@ -141,8 +141,9 @@ class Model:
 
         def turn(axis: int) -> None:
             a, b = (weighted, y) if axis == 2 else (weighted.swapaxes(1, 2), y.swapaxes(1, 2))
-            pull = sum(a[band] @ b[band].T for band in range(len(y)))
-            turned[axis] = rotate(turned[axis], np.asarray(pull), stiffest * np.einsum("bij,bij->i", b, b))
+            pull = np.zeros_like(turned[axis])
+            self.workers.alone().map(lambda band: np.add(pull, a[band] @ b[band].T, out=pull), range(len(y)))
+            turned[axis] = rotate(turned[axis], pull, stiffest * np.einsum("bij,bij->i", b, b))
 
         self.workers.map(turn, [axis for axis in (2, 3) if y.shape[axis - 1] <= _LONGEST_LEARNED])
         return turned

@@ -27,3 +27,11 @@ def first_picture(values: np.ndarray, free: np.ndarray, weights: np.ndarray, wor
 def smoothen(x: np.ndarray, descent: Descent, weights: np.ndarray, steps: int, workers: Workers) -> None:
     """Lower ‖Δx‖² in place, Δ being the Laplacian with these axis weights."""
     descent.run(lambda v, out: biharmonic(v, weights, descent.wanted, out, workers), x, steps, tolerance=1e-3)
+
+
+def other_axis_weights(missing: np.ndarray) -> list[np.ndarray]:
+    """The weights that suit a whole window may not suit a hole: try even ones, and straight across a sheet."""
+    long = np.array(missing.shape) > 1
+    faces = np.array([np.count_nonzero(np.diff(missing, axis=axis)) for axis in range(missing.ndim)])
+    across = faces > 0.95 * faces.sum()
+    return [long / long.sum(), *([across.astype(float)] if across.any() else [])]
