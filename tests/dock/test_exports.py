@@ -101,6 +101,26 @@ def test_settings_are_saved_and_loaded_and_a_bad_file_changes_nothing(user, choo
     assert advanced.settings() == settings
 
 
+def test_a_huge_lazy_image_can_be_painted_previewed_and_stopped_without_being_loaded(
+    user, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(tiles, "_scratch_parent", lambda: tmp_path)
+    huge = zarr.full((2000, 2000, 2000), 7, chunks=(1, 500, 500), dtype="float32")
+    user.viewer.add_image(huge, name="huge", contrast_limits=(0, 9))
+    user.new_mask().brush_size = 3
+    user.mask.paint((999, 999, 999), 1)
+    assert not user.form.live.enabled
+    user.viewer.scene.camera.zoom = 30
+    user.press(user.bar.preview)
+    user.settle()
+    assert "9 voxels filled" in user.summary.figures.text()
+    user.start()
+    user.until(lambda: "In tiles" in user.bar.status.text())
+    user.press(user.bar.stop)
+    user.settle()
+    assert "Stopped" in user.summary.figures.text() and not any(tmp_path.iterdir())
+
+
 def test_an_image_beyond_memory_is_filled_in_tiles_and_saved(user, monkeypatch, choose_file, tmp_path):
     truth = smooth_volume((6, 40, 90))
     volume = truth.copy()

@@ -99,6 +99,15 @@ def test_a_stroke_during_a_run_is_filled_after_it_and_builds_on_it(painting, gat
     assert len(gate.shapes) == 2
 
 
+def test_ticking_the_box_after_a_run_leaves_its_result_alone(user):
+    user.open_damaged()
+    filled = user.run().data
+    user.form.live.value = True
+    user.settle()
+    assert user.result.data is filled
+    np.testing.assert_array_equal(user.run_copied_script().data, filled)
+
+
 def test_a_stopped_stroke_stays_stopped_until_the_mask_changes(painting, gate):
     painting.mask.paint(FIRST, 1)
     painting.see_a_picture()

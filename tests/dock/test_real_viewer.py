@@ -37,7 +37,6 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
     try:
         dock = viewer.window.dock_widgets["Complete (napari-nltfnn)"]
         user, image = Driver(qtbot, viewer, dock), viewer.layers["mri"]
-        viewer.window.resize(1366, 740)
         qtbot.wait(100)
         truth, level = image.data.copy(), viewer.dims.current_step[0]
         artefact = np.s_[level, 60:63, 50:62]

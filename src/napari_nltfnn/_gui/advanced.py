@@ -97,7 +97,8 @@ class SettingsForm:
         return {"method": self.method.value, "preset": preset}
 
     def settings(self) -> Settings:
-        values = self._choice() | {"holdout": {"on": True, "off": False}.get(self.holdout.value)}
+        values = self._choice()
+        values["holdout"] = {"on": True, "off": False}.get(self.holdout.value)
         for name, field in self.fields.items():
             if not (field.enabled and field.value.strip()):
                 continue

@@ -26,7 +26,8 @@ class InputForm(QWidget):
         self._viewer = viewer
         self._described: tuple[Image | None, str | None] = (None, None)
         self.image = LayerChoice("The layer to complete. It is never changed.", self._announce, "none")
-        self.kind = RadioButtons(choices=[PAINTED, RANDOM, VALUE], value=PAINTED, orientation="horizontal")
+        self.kind = RadioButtons(choices=[PAINTED, RANDOM, VALUE], orientation="horizontal")
+        self.kind.value = PAINTED
         self.kind.native.layout().setContentsMargins(0, 0, 0, 0)
         self.kind.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
         self.mask_layer = LayerChoice(

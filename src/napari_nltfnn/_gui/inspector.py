@@ -56,7 +56,7 @@ class Inspector:
 
     def _update(self) -> None:
         outputs = self._outputs
-        fill = outputs and outputs.fill
+        fill = outputs.fill if outputs else None
         for box in (*self.boxes.values(), self.side_by_side):
             box.enabled = fill is not None
         self.boxes["uncertainty"].enabled = fill is not None and fill.result.uncertainty is not None

@@ -115,7 +115,10 @@ class Session:
             return True
         request, outputs = self._form.request(labels=painted), self._whole_outputs()
         if self._strokes is None:
-            self._strokes = Strokes(outputs.fill if _can_continue(outputs.fill, request) else None)
+            start = outputs.fill if _can_continue(outputs.fill, request) else None
+            if start is not None and _has_mask(start, painted):
+                return True
+            self._strokes = Strokes(start)
         strokes = self._strokes
         self._launch(request, outputs, lambda control: strokes.refill(request, control), by_strokes=True)
         return True
@@ -169,7 +172,7 @@ class Session:
     def on_new_image(self) -> None:
         """The plots and figures must not describe another image than the one chosen."""
         if self._bar.idle:
-            fill = self.latest and self.latest.fill
+            fill = self.latest.fill if self.latest else None
             self.scorer.abandon()
             self._panels.convergence.begin(fill.request.truth if fill else None)
             self._panels.convergence.extend(fill.result.history if fill else ())
@@ -281,6 +284,11 @@ class Session:
         position[axis] += index
         world = source.data_to_world(position[: source.ndim])[axis]
         self._viewer.dims.set_point(axis + self._viewer.dims.ndim - source.ndim, world)
+
+
+def _has_mask(fill: Fill, painted: np.ndarray) -> bool:
+    mask = fill.request.mask
+    return isinstance(mask, PaintedMask) and np.array_equal(np.asarray(mask.labels, bool), painted)
 
 
 def _can_continue(fill: Fill | None, request: Request) -> bool:

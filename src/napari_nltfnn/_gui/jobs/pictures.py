@@ -93,7 +93,7 @@ def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], fibres
     sample[~np.isfinite(sample)] = 0
     sample /= np.abs(sample).max() or 1
     energy = np.sum(np.abs(sample.astype(np.float32) @ matrix.T) ** 2, axis=0, dtype=np.float64)
-    return energy / (energy.sum() or 1)
+    return np.asarray(energy / (energy.sum() or 1))
 
 
 def _start_of(matrix: np.ndarray, start: str) -> np.ndarray:
