@@ -119,7 +119,7 @@ def presets(data):
 
 
 def paper(data):
-    """Early iterations shrink everything to zero and are cheap, so a large ρ takes the run through all stages."""
+    """Early iterations are the cheapest, so a large ρ takes a short run through all stages."""
     means, slowest = [], []
     for name in VOLUMES[:4]:
         truth = load(data, name)
@@ -143,7 +143,7 @@ def brush(data):
 def large(data):
     fast, best, corner = (measure(data, "pompoms", *case) for case in (("fast",), ("best",), ("fast", 162)))
     print(
-        f"pompoms: fast {fast['seconds']:.1f} s, best {best['seconds']:.1f} s, corner {corner['seconds']:.1f} s"
+        "pompoms, fast and best, and its corner:", *(f"{run['seconds']:.1f} s" for run in (fast, best, corner))
     )
     check("Ten times the voxels, times the time", fast["seconds"] / corner["seconds"], most=18)
     check("fast on pompoms, copies", fast["copies"], most=20)
@@ -162,7 +162,7 @@ def step(data):
     # Two transforms there and back, and three products with band matrices.
     rate = 2 * x.size * (2 * sum(x.shape[2:]) + 3 * x.shape[1]) / took
     print(
-        f"A CG step on mri: {1e3 * took:.0f} ms, {rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s ({rate / peak:.0%})"
+        f"A CG step on mri: {1e3 * took:.0f} ms, {rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s"
     )
 
 

@@ -1,7 +1,25 @@
 """Fill the missing voxels of volumes, cubes and videos by low-rank tensor completion."""
 
-from ._completion.api import complete
-from ._completion.result import Progress, Result
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from ._version import __version__
 
+if TYPE_CHECKING:
+    from ._completion.api import complete
+    from ._completion.result import Progress, Result
+
 __all__ = ["Progress", "Result", "__version__", "complete"]
+
+_HOMES = {"complete": "api", "Progress": "result", "Result": "result"}
+
+
+# Loaded on first use: the command has to catch Ctrl-C from its first moment.
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"._completion.{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

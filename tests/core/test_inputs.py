@@ -211,3 +211,10 @@ def test_the_library_imports_no_gui():
         "sys.exit(any(name.split('.')[0] in ('napari', 'qtpy', 'PyQt6') for name in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("method", ["nltfnn", "tnn"])
+@pytest.mark.parametrize("axis", range(4))
+def test_any_axis_can_be_the_slice_axis(method, axis):
+    x, missing = X[:, None], MISSING[:, None]
+    assert rmse(complete(x, missing, method=method, slice_axis=axis).data, x, missing) < 0.02

@@ -122,7 +122,7 @@ def _neighbour_gaps(x: np.ndarray, seen: np.ndarray, distance: int) -> tuple[flo
             seen[a, distance:],
         )
         for j in range(len(here)):
-            both = np.float32(seen_here[j] & seen_there[j])
+            both = 1.0 if seen_here[j] & seen_there[j] else 0.0
             total += both * (here[j] - there[j]) ** 2
             count += both
     return total, count

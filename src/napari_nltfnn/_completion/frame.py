@@ -103,6 +103,7 @@ def _axis_groups(shape: tuple[int, ...], self_tuning: bool, slice_axis: int | No
     # Of axes equally short, the last is taken for the slices, as the paper stores them.
     axes = sorted((axis for axis, n in enumerate(shape) if n > 1), key=lambda axis: (shape[axis], -axis))
     chosen = [] if slice_axis is None else [slice_axis % len(shape)]
+    chosen = [axis for axis in chosen if axis in axes]
     rest = [axis for axis in axes if axis not in chosen]
     channels = rest[: max(len(axes) - 3, 0)]
     slices = (chosen + rest[len(channels) : -2])[:1]

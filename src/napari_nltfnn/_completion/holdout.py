@@ -107,7 +107,7 @@ def _hide_copies(
             copy = _shifted(holes, axis, shifts[np.argmax(room >= 0.85 * room.max())]) & ~missing & ~taken
             copy = _trimmed(copy, budget, axis, generator)
             groups[copy] = group
-            group, budget = group + 1, budget - max(np.count_nonzero(copy), 1)
+            group, budget = group + 1, budget - max(int(np.count_nonzero(copy)), 1)
             if budget < np.count_nonzero(copy) / 2:
                 return
             taken |= copy

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -88,7 +88,7 @@ class Run:
         finally:
             self._seconds += time.perf_counter() - began
 
-    def _drive(self) -> Any:
+    def _drive(self) -> Generator[Progress, None, None]:
         sizes = [windows.size(window) for window, _ in self._plan]
         converged, settings, shape = True, self.settings, self._output.shape
         if settings.slice_axis is None and sum(n > 1 for n in shape) == 3 and slice_axis_is_evident(shape):
@@ -173,7 +173,7 @@ class Run:
         return self._uncertainty
 
     def result(self) -> Result:
-        self._progress.close()  # type: ignore[attr-defined]
+        self._progress.close()
         if self._part is not None:
             self._finish_part(with_uncertainty=windows.size(self._part.window) <= _QUICK_VOXELS)
         warnings = list(dict.fromkeys(self._warnings))
@@ -181,8 +181,7 @@ class Run:
             warnings.insert(0, "The run was stopped early: this is its latest estimate.")
         elif self._status == "iteration limit":
             warnings.insert(0, "The run ended at its iteration limit, before it converged.")
-        if self._plan:
-            warnings += guess_warnings(self._missing[self._plan[0][0]])
+        warnings += guess_warnings(self._missing, [box for _, box in self._plan])
         if self._plan and not self._method.self_tuning:
             warnings += lost_slice_warnings(self._missing, self._method.label)
         estimated, estimated_range, uncertainty = None, None, None

@@ -8,6 +8,7 @@ import numpy as np
 from .._algebra.boxes import dilate
 from .._solvers.base import HeldOut
 from .holdout import SCATTERED
+from .result import Window
 from .scoring import decibels
 
 _DEEP = 8
@@ -61,9 +62,11 @@ def pooled_psnr(assessments: list[Assessment], peak: float) -> tuple[float, tupl
     return decibels(peak, mean), (decibels(peak, most), decibels(peak, least)) if ranged else None
 
 
-def guess_warnings(missing: np.ndarray) -> list[str]:
-    reach = [min(_DEEP, length - 1) for length in missing.shape]
-    deep = missing.size - np.count_nonzero(dilate(~missing, reach))
+def guess_warnings(missing: np.ndarray, boxes: list[Window]) -> list[str]:
+    reach, deep = [min(_DEEP, length - 1) for length in missing.shape], 0
+    for box in boxes:
+        with_rim = missing[tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)]
+        deep += with_rim.size - int(np.count_nonzero(dilate(~with_rim, reach)))
     if not deep:
         return []
     return [f"{deep:,} voxels lie more than {_DEEP} voxels from anything observed: their fill is a guess."]

@@ -21,7 +21,7 @@ def _restrict(q: np.ndarray, free: np.ndarray, p: np.ndarray, lines: np.ndarray)
         for j in range(q.shape[1]):
             q[line, j] = q[line, j] if free[line, j] else np.float32(0)
             subtotal += p[line, j] * q[line, j]
-        total += subtotal
+        total += float(subtotal)
     return total
 
 
@@ -36,7 +36,7 @@ def _advance(
             x[line, j] -= length * p[line, j]
             r[line, j] -= length * q[line, j]
             subtotal += r[line, j] * r[line, j]
-        total += subtotal
+        total += float(subtotal)
     return total
 
 
@@ -55,7 +55,7 @@ class Descent:
 
     def __init__(self, free: np.ndarray, workers: Workers) -> None:
         self.free, self._workers = free, workers
-        self.wanted = free.any(axis=-1)
+        self.wanted = np.asarray(free.any(axis=-1))
         self._lines = np.flatnonzero(self.wanted)
         self._gradient, self._direction, self._product = (np.zeros(free.shape, np.float32) for _ in range(3))
 

@@ -86,7 +86,7 @@ def _solve(
                 value = r[band, row, j] + lift if free[band, row, j] else np.float32(0)
                 z[band, row, j] = value
                 subtotal += value * r[band, row, j]
-            total += subtotal
+            total += float(subtotal)
     return total
 
 
@@ -97,7 +97,7 @@ class BandPreconditioner:
         self._free, self._workers = free.reshape(-1, *free.shape[2:]), workers
         self._rows = np.flatnonzero(self._free.any(axis=(0, 2)))
         self._cost = 2 * STENCIL_COST * len(self._rows) * free.shape[3]
-        self._live = self._free.any(axis=(1, 2))
+        self._live = np.asarray(self._free.any(axis=(1, 2)))
         self._groups = [self._prepare(*pair) for pair in zip(groups, couplings, strict=True)]
 
     def _prepare(self, bands: np.ndarray, coupling: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

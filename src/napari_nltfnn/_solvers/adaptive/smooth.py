@@ -30,7 +30,7 @@ def smoothen(x: np.ndarray, descent: Descent, weights: np.ndarray, steps: int, w
 
 
 def other_axis_weights(missing: np.ndarray) -> list[np.ndarray]:
-    """The weights that suit a whole window may not suit a hole: try even ones, and straight across a sheet."""
+    """A window's weights may not suit its hole: try even ones, and straight across a lost sheet."""
     long = np.array(missing.shape) > 1
     faces = np.array([np.count_nonzero(np.diff(missing, axis=axis)) for axis in range(missing.ndim)])
     across = faces > 0.95 * faces.sum()
