@@ -84,9 +84,7 @@ def gains_on_holes(volumes, seed):
     )
     kinds = list(structured_masks(truth.shape))
     print_table(["`fast` / `best`", *kinds], [[name, *row] for name, row in zip(volumes, cells, strict=True)])
-    print(
-        f"Mean gain of best {np.mean(gains['best']):.2f}; the range held in {np.mean(covered):.0%}"
-    )
+    print(f"Mean gain of best {np.mean(gains['best']):.2f}; the range held in {np.mean(covered):.0%}")
     return gains["fast"]
 
 

@@ -143,7 +143,8 @@ def brush(data):
 def large(data):
     fast, best, corner = (measure(data, "pompoms", *case) for case in (("fast",), ("best",), ("fast", 162)))
     print(
-        "pompoms, fast and best, and its corner:", *(f"{run['seconds']:.1f} s" for run in (fast, best, corner))
+        "pompoms, fast and best, and its corner:",
+        *(f"{run['seconds']:.1f} s" for run in (fast, best, corner)),
     )
     check("Ten times the voxels, times the time", fast["seconds"] / corner["seconds"], most=18)
     check("fast on pompoms, copies", fast["copies"], most=20)
@@ -161,9 +162,7 @@ def step(data):
         took = seconds(lambda: descent.run(quadratic, x, 20, preconditioner, tolerance=0), 3) / 21
     # Two transforms there and back, and three products with band matrices.
     rate = 2 * x.size * (2 * sum(x.shape[2:]) + 3 * x.shape[1]) / took
-    print(
-        f"A CG step on mri: {1e3 * took:.0f} ms, {rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s"
-    )
+    print(f"A CG step on mri: {1e3 * took:.0f} ms, {rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s")
 
 
 def plot(data):

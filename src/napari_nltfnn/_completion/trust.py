@@ -73,7 +73,7 @@ def guess_warnings(missing: np.ndarray, boxes: list[Window]) -> list[str]:
 
 
 def lost_slice_warnings(missing: np.ndarray, label: str) -> list[str]:
-    """Zeros in a whole row, column or slice never raise the rank, so low rank alone would leave them there."""
+    """Zeros in a whole row, column or slice never raise the rank, so low rank alone leaves them there."""
     axes = range(missing.ndim)
     if not any(missing.all(axis=tuple(other for other in axes if other != axis)).any() for axis in axes):
         return []
