@@ -1,7 +1,9 @@
 """The fast presets' objective, and the quadratic that lies above it. docs/model.md states both."""
 
-from dataclasses import dataclass
-from itertools import pairwise, product
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise, product
 
 import numpy as np
 
@@ -169,22 +171,36 @@ class Quadratic:
         stack, target = v.reshape(spectrum.shape), out.reshape(spectrum.shape)
         rows, columns = model.transforms[2:]
         live = np.flatnonzero(self._live)
+        if v is self._x:
+            inputs, cells, gradients = np.arange(len(stack)), self.cells, list(chain(*self.gradients))
+        else:
+            inputs, (cells, gradients) = live, self._live_terms
         # At first the spectrum of x is still there, from making the quadratic.
         if v is not self._x or not self._first:
-            spectrum[~self._live] = 0
-            transform_plane(
-                rows, stack, columns.T, np.arange(len(stack)) if v is self._x else live, spectrum, workers
-            )
+            transform_plane(rows, stack, columns.T, inputs, spectrum, workers)
         self._first = False
-        for cells, matrices in self.cells:
-            cells.multiply(matrices, spectrum, spectrum, workers)
+        for blocks, matrices in cells:
+            blocks.multiply(matrices, spectrum, spectrum, workers)
         transform_plane(rows.T, spectrum, columns, live, target, workers)
-        for terms in self.gradients:
-            for blocks, matrices in terms:
-                blocks.multiply(matrices, stack, target, workers)
+        for blocks, matrices in gradients:
+            blocks.multiply(matrices, stack, target, workers)
         biharmonic(v, self._smoothing, self._descent.wanted, out, workers, add=True)
         if self._edges_at is not None:
             add_total_variation(self._edges_at, v, self._tau, self._knee, out, workers)
+
+    @cached_property
+    def _live_terms(self) -> tuple[list[Term], list[Term]]:
+        """The terms without the bands that hold no free voxel: a direction is 0 there."""
+
+        def cut(terms: Iterable[Term]) -> Iterator[Term]:
+            for blocks, matrices in terms:
+                live = self._live[blocks.bands]
+                if live.all():
+                    yield blocks, matrices
+                elif live.any():
+                    yield replace(blocks, bands=blocks.bands[live]), matrices[:, live][:, :, live].copy()
+
+        return list(cut(self.cells)), list(cut(chain(*self.gradients)))
 
     def preconditioner(self) -> BandPreconditioner:
         couplings = [
