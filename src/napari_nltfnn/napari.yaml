@@ -6,7 +6,7 @@ contributions:
       title: Open a volume
       python_name: napari_nltfnn._gui.io:get_reader
     - id: napari-nltfnn.open_with_metadata
-      title: Open with voxel size and metadata (NLTFNN)...
+      title: Open with voxel size and metadata...
       python_name: napari_nltfnn._gui.io:open_with_metadata
     - id: napari-nltfnn.write_image
       title: Save an image with its metadata

@@ -3,6 +3,7 @@ import pickle
 import shutil
 import socket
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask.array
@@ -268,3 +269,25 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match=f"No dask scheduler answers at {address}"):
             tiled(tmp_path / "out.zarr", scheduler=address)
     assert not any(tmp_path.iterdir())
+
+
+def test_ctrl_c_keeps_the_tiles_and_the_same_command_resumes(plain, tmp_path, monkeypatch, capsys):
+    @contextmanager
+    def impatient(name, quiet):
+        def show(fraction, stage):
+            if stage.startswith("1 of 4"):
+                raise KeyboardInterrupt
+
+        yield show
+
+    monkeypatch.chdir(tmp_path)
+    np.save("in.npy", np.where(MISSING, np.nan, TRUTH))
+    line = ["complete", "in.npy", "out.zarr", "--memory", f"{FOUR_TILES / 1000}kB"]
+    with monkeypatch.context() as patch:
+        patch.setattr("napari_nltfnn._cli.complete.progress_bar", impatient)
+        assert main(line) == 130
+    assert "same command to resume" in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.npy", "out.zarr.tiles"]
+    assert main([*line, "--seed", "1"]) == 1 and "Cannot resume" in capsys.readouterr().err
+    assert main(line) == 0 and "4 tiles (1 resumed)" in capsys.readouterr().out
+    np.testing.assert_array_equal(zarr.open_array("out.zarr")[:], plain.data)

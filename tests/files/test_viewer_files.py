@@ -17,10 +17,15 @@ CUBE = np.arange(6 * 7 * 3, dtype=np.int16).reshape(6, 7, 3)
 AFFINE = np.array([[0, -0.5, 0, 10], [0.25, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
 
 
+@pytest.fixture(scope="module")
+def manifests():
+    return [PluginManifest.from_distribution(package) for package in (PLUGIN, "napari")]
+
+
 @pytest.fixture
-def viewer(npe2pm):
-    for package in (PLUGIN, "napari"):
-        npe2pm.register(PluginManifest.from_distribution(package), warn_disabled=False)
+def viewer(npe2pm, manifests):
+    for manifest in manifests:
+        npe2pm.register(manifest, warn_disabled=False)
     return ViewerModel()
 
 
