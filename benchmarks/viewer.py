@@ -18,11 +18,11 @@ TARGET_MILLISECONDS = 100
 
 
 def spin(until):
-    """Run the event loop. Returns the gaps between the beats of a 1 ms timer, in ms."""
+    """Run the event loop. Returns the gaps between the beats of a 1 ms timer: wall and CPU time, in ms."""
     loop, timer, beats = QEventLoop(), QTimer(), []
 
     def beat():
-        beats.append(time.perf_counter())
+        beats.append((time.perf_counter(), time.thread_time()))
         if until():
             loop.quit()
 
@@ -31,7 +31,7 @@ def spin(until):
     timer.start(1)
     loop.exec()
     timer.stop()
-    return np.diff(beats) * 1000
+    return np.diff(beats, axis=0) * 1000
 
 
 def rest(seconds):
@@ -71,18 +71,21 @@ def stop_delay(dock):
     return time.perf_counter() - began
 
 
+def report(volume, case, gaps):
+    wall, cpu = gaps.T
+    over = np.count_nonzero(wall > TARGET_MILLISECONDS)
+    figures = f"{wall.max():.0f} | {cpu.max():.0f} | {over} | {wall.sum() / 1000:.1f}"
+    print(f"| {volume} | {case} | {figures} |", flush=True)
+
+
 def measure(viewer, dock, name, volume, presets):
     panels, form = dock.panels, dock.panels.form
-
-    def report(case, gaps):
-        over = np.count_nonzero(gaps > TARGET_MILLISECONDS)
-        print(f"| {name} | {case} | {gaps.max():.0f} | {over} | {gaps.sum() / 1000:.1f} |", flush=True)
 
     viewer.layers.clear()
     image = viewer.add_image(volume, name=name)
     form.kind.value, form.live.value = "Random", False
     rest(0.5)
-    report("napari alone: adding an image layer", gaps_of_adding(viewer, image))
+    report(name, "napari alone: adding an image layer", gaps_of_adding(viewer, image))
     for preset in presets:
         form.advanced.quality.value = preset
         for tab in (panels.convergence, panels.transforms):
@@ -90,7 +93,7 @@ def measure(viewer, dock, name, volume, presets):
             rest(0.3)
             title = panels.tabs.tabText(panels.tabs.currentIndex())
             new = "" if dock.session.result else ", new layer"
-            report(f"{preset}, 10% observed, {title} tab{new}", gaps_during(panels.bar.run.click, dock))
+            report(name, f"{preset}, 10% observed, {title} tab{new}", gaps_during(panels.bar.run.click, dock))
     delay = stop_delay(dock)
     panels.tabs.setCurrentWidget(panels.convergence)
     form.advanced.quality.value, form.kind.value, form.live.value = "fast", "Painted", True
@@ -99,7 +102,7 @@ def measure(viewer, dock, name, volume, presets):
     spin(lambda: not dock.session.painter.busy and panels.bar.idle)
     rest(0.5)
     centre = [(length - 1) // 2 for length in volume.shape]
-    report("one stroke", gaps_during(lambda: mask.paint(centre, 1), dock))
+    report(name, "one stroke", gaps_during(lambda: mask.paint(centre, 1), dock))
     return delay
 
 
@@ -126,11 +129,12 @@ def main():
 
     rest(0.2)
     warming = spin(warm_up.start()["best"].is_set)
-    print(f"| volume | case | longest block, ms | blocks over {TARGET_MILLISECONDS} ms | seconds |")
-    print("|---|---|---:|---:|---:|")
+    print(
+        f"| volume | case | longest block, ms | most CPU in one, ms | blocks over {TARGET_MILLISECONDS} ms | seconds |"
+    )
+    print("|---|---|---:|---:|---:|---:|")
     if warming.size:
-        over = np.count_nonzero(warming > TARGET_MILLISECONDS)
-        print(f"| | loading the solvers | {warming.max():.0f} | {over} | {warming.sum() / 1000:.1f} |")
+        report("", "loading the solvers", warming)
     delays = {}
     for name in arguments.volumes:
         volume = np.ascontiguousarray(np.moveaxis(np.load(arguments.data / f"{name}.npz")["data"], -1, 0))

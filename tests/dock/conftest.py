@@ -1,3 +1,4 @@
+import gc
 import threading
 from dataclasses import replace
 
@@ -5,6 +6,7 @@ import npe2
 import pytest
 from dock.driver import Driver
 from napari.components import ViewerModel
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_nltfnn._completion import run
@@ -26,6 +28,14 @@ def plugins():
     npe2.PluginManager.instance().discover()
 
 
+@pytest.fixture(autouse=True)
+def quick_collections():
+    """napari collects garbage whenever a layer is deleted, which need not walk every module again."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
 @pytest.fixture
 def open_dock(qtbot):
     drivers = []
@@ -34,6 +44,7 @@ def open_dock(qtbot):
         viewer = viewer or ViewerModel()
         dock = CompleteDock(viewer)
         qtbot.addWidget(dock)
+        dock.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
         dock.show()
         drivers.append(Driver(qtbot, viewer, dock))
         return drivers[-1]

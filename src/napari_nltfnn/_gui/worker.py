@@ -5,10 +5,13 @@ napari's own workers lose a RuntimeError, race on pause and resume, and can't in
 
 import atexit
 import logging
+import os
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
@@ -21,6 +24,13 @@ _POLL_MILLISECONDS = 15
 # Each delivery has the window repainted, which takes time from the solver.
 _SECONDS_BETWEEN_DELIVERIES = 0.1
 _log = logging.getLogger(__name__)
+
+
+def _give_way_to_the_viewer() -> None:
+    """The solver takes every core. Only on Linux is niceness a thread's own, handed on to those it starts."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(5)
 
 
 class _Job(threading.Thread):
@@ -37,6 +47,7 @@ class _Job(threading.Thread):
         # Jobs of one worker may share arrays, so they never overlap.
         if self._earlier is not None:
             self._earlier.join()
+        _give_way_to_the_viewer()
         work, self._work, self._earlier = self._work, None, None
         try:
             self.control.checkpoint()
