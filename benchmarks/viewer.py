@@ -129,9 +129,7 @@ def main():
 
     rest(0.2)
     warming = spin(warm_up.start()["best"].is_set)
-    print(
-        f"| volume | case | longest block, ms | most CPU in one, ms | blocks over {TARGET_MILLISECONDS} ms | seconds |"
-    )
+    print(f"| volume | case | longest block, ms | most CPU, ms | over {TARGET_MILLISECONDS} ms | seconds |")
     print("|---|---|---:|---:|---:|---:|")
     if warming.size:
         report("", "loading the solvers", warming)
