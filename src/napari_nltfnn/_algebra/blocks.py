@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .stencils import STENCIL_COST, kernel
+from .stencils import STENCIL_COST, inlined, kernel
 from .threads import Workers
 
 # Unsigned indices spare the compiled loops the check for negative ones.
@@ -72,23 +72,48 @@ def grid(row_cuts: np.ndarray, column_cuts: np.ndarray) -> np.ndarray:
     return corners.reshape(-1, 4)
 
 
+@inlined
+def _copy_rows(
+    flat: np.ndarray, starts: np.ndarray, shift: int, width: int, space: np.ndarray, back: bool
+) -> None:
+    """Rows of `flat`, or its differences at `shift`, into `space`. `back` is the adjoint; differences add."""
+    if not back:
+        for row, start in enumerate(starts):
+            for j in range(width):
+                value = flat[_index(start + j)]
+                space[_index(row * width + j)] = flat[_index(start + shift + j)] - value if shift else value
+    elif shift:
+        for row, start in enumerate(starts):
+            for j in range(width):
+                value = space[_index(row * width + j)]
+                flat[_index(start + j)] -= value
+                flat[_index(start + shift + j)] += value
+    else:
+        for row, start in enumerate(starts):
+            for j in range(width):
+                flat[_index(start + j)] = space[_index(row * width + j)]
+
+
 @kernel
-def _gather(
-    stack: np.ndarray, bands: np.ndarray, corner: np.ndarray, down: int, right: int, space: np.ndarray
+def _copy_block(
+    stack: np.ndarray, bands: np.ndarray, corner: np.ndarray, shift: int, space: np.ndarray, back: bool
 ) -> np.ndarray:
-    flat, width = stack.reshape(-1), _index(corner[3] - corner[2])
-    shift, at = _index(down * stack.shape[2] + right), _index(0)
-    for band in bands:
-        for row in range(corner[0], corner[1]):
-            start = _index((band * stack.shape[1] + row) * stack.shape[2] + corner[2])
-            if shift:
-                for j in range(width):
-                    space[at + j] = flat[start + shift + j] - flat[start + j]
-            else:
-                for j in range(width):
-                    space[at + j] = flat[start + j]
-            at += width
-    return space[:at].reshape(len(bands), -1)
+    """Returns the used part of `space`, as the block's matrix."""
+    top, bottom, left, right = corner
+    flat, starts, width = stack.reshape(-1), np.empty(len(bands) * (bottom - top), np.int64), right - left
+    for number, band in enumerate(bands):
+        for row in range(bottom - top):
+            starts[number * (bottom - top) + row] = (band * stack.shape[1] + top + row) * stack.shape[
+                2
+            ] + left
+    # The usual widths as constants let the compiler unroll the short loops, which saves a third.
+    if width == 7:
+        _copy_rows(flat, starts, shift, 7, space, back)
+    elif width == 12:
+        _copy_rows(flat, starts, shift, 12, space, back)
+    else:
+        _copy_rows(flat, starts, shift, width, space, back)
+    return space[: len(starts) * width].reshape(len(bands), -1)
 
 
 @kernel
@@ -105,7 +130,7 @@ def _covariances(
 ) -> None:
     space = _space(bands, corners)
     for number in range(len(corners)):
-        block = _gather(stack, bands, corners[number], down, right, space)
+        block = _copy_block(stack, bands, corners[number], down * stack.shape[2] + right, space, False)
         np.dot(block, block.T, out[number])
         entries, share = out[number].reshape(-1), np.float32(1 / block.shape[1])
         for j in range(len(entries)):
@@ -122,30 +147,12 @@ def _multiply(
     matrices: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    space, product, flat = _space(bands, corners), _space(bands, corners), out.reshape(-1)
-    shift = _index(down * stack.shape[2] + right)
+    space, product = _space(bands, corners), _space(bands, corners)
+    shift = down * stack.shape[2] + right
     for number in range(len(corners)):
-        corner = corners[number]
-        block = _gather(stack, bands, corner, down, right, space)
+        block = _copy_block(stack, bands, corners[number], shift, space, False)
         np.dot(matrices[number], block, product[: block.size].reshape(block.shape))
-        width, at = _index(corner[3] - corner[2]), _index(0)
-        for band in bands:
-            for row in range(corner[0], corner[1]):
-                start = _index((band * stack.shape[1] + row) * stack.shape[2] + corner[2])
-                if right:
-                    before = np.float32(0)
-                    for j in range(width):
-                        flat[start + j] += before - product[at + j]
-                        before = product[at + j]
-                    flat[start + width] += before
-                elif down:
-                    for j in range(width):
-                        flat[start + j] -= product[at + j]
-                        flat[start + shift + j] += product[at + j]
-                else:
-                    for j in range(width):
-                        flat[start + j] = product[at + j]
-                at += width
+        _copy_block(out, bands, corners[number], shift, product, True)
 
 
 @kernel
