@@ -2,20 +2,19 @@
 
     python benchmarks/reproduce.py DATA methods   every method with its defaults
     python benchmarks/reproduce.py DATA road      the same on road at 10%, checked against the targets
-    python benchmarks/reproduce.py DATA search    Algorithm 1 with settings chosen for one volume
+    python benchmarks/reproduce.py DATA search    Algorithm 1 on cloth, with other settings
     python benchmarks/reproduce.py DATA presets   fast and best on five volumes at five rates
 
 DATA holds mri.npz, road.npz, akiyo.npz, cloth.npz and pompoms.npz.
 """
 
 import argparse
-import csv
 import sys
 import tempfile
 from pathlib import Path
 from statistics import fmean
 
-import numpy as np
+from common import VOLUMES, load, print_table, published
 
 from napari_nltfnn._comparison import label_of, settings_for
 from napari_nltfnn._comparison.store import Store
@@ -23,33 +22,20 @@ from napari_nltfnn._comparison.study import Case, outcome_of
 
 METHODS = ("tnn", "tnn-dct", "tntv", "3dtnn", "3dlogtnn", "salts", "ltfnn", "nltfnn:paper", "t-ctv")
 CASES = (("road", 0.1), ("mri", 0.1), ("akiyo", 0.1), ("cloth", 0.1), ("road", 0.3), ("road", 0.5))
-VOLUMES = ("mri", "road", "akiyo", "cloth", "pompoms")
 RATES = (0.1, 0.2, 0.3, 0.4, 0.5)
 # t-CTV is not in the paper. Its authors' code gives these at 10% under the same masks.
 T_CTV = {"mri": 29.95, "road": 27.27, "akiyo": 34.17}
+PUBLISHED = published() | {(volume, 0.1, "t-ctv"): {"psnr": psnr} for volume, psnr in T_CTV.items()}
 # In dB.
 MARKED_DIFFERENCE, WORST_ON_ROAD, MEAN_ON_ROAD = 0.5, -0.5, -0.3
 
 EQUAL, SPATIAL = (1, 1, 1), (1, 1, 0.001)
 # Volume, τ, ρ and a, all within the ranges that the paper gives.
 SEARCH = (
-    ("cloth", 1e-4, 1.05, SPATIAL),
     ("cloth", 1e-6, 1.05, SPATIAL),
     ("cloth", 1e-8, 1.05, SPATIAL),
-    ("cloth", 1e-6, 1.05, EQUAL),
+    ("cloth", 1e-7, 1.02, SPATIAL),
 )
-
-
-def read_published():
-    lines = (Path(__file__).parent / "published.csv").read_text().splitlines()
-    published = {(volume, 0.1, "t-ctv"): {"psnr": psnr} for volume, psnr in T_CTV.items()}
-    for row in csv.DictReader(line for line in lines if not line.startswith("#")):
-        key = row.pop("volume"), float(row.pop("sampling_rate")), row.pop("method")
-        published[key] = {name: float(value) for name, value in row.items()}
-    return published
-
-
-PUBLISHED = read_published()
 
 
 class Bench:
@@ -58,8 +44,7 @@ class Bench:
 
     def scores(self, volume, rate, name, **settings):
         """Ours, and the published ones or an empty mapping."""
-        truth = np.load(self.data / f"{volume}.npz")["data"].astype(np.float32)
-        case = Case.sampled(volume, truth / truth.max(), rate)
+        case = Case.sampled(volume, load(self.data, volume), rate)
         outcome = outcome_of(case, settings_for(name, **settings), self.store)
         print(
             f"{case.title}, {name} {settings or ''}: {outcome.psnr:.2f} dB, "
@@ -69,21 +54,15 @@ class Bench:
         return outcome.scores, PUBLISHED.get((volume, rate, outcome.settings.method), {})
 
 
-def print_table(headings, rows):
-    for row in (headings, ["---"] * len(headings), *rows):
-        print(f"| {' | '.join(row)} |")
-    print()
-
-
-def beside(ours, published, score):
+def beside(ours, theirs, score):
     """Ours / published, with ours in bold where the PSNRs are far apart."""
     digits = 2 if score == "psnr" else 3
     text = f"{ours[score]:.{digits}f}"
-    if score not in published:
+    if score not in theirs:
         return text
-    if score == "psnr" and abs(ours[score] - published[score]) > MARKED_DIFFERENCE:
+    if score == "psnr" and abs(ours[score] - theirs[score]) > MARKED_DIFFERENCE:
         text = f"**{text}**"
-    return f"{text} / {published[score]:.{digits}f}"
+    return f"{text} / {theirs[score]:.{digits}f}"
 
 
 def methods(bench, names):
@@ -100,7 +79,7 @@ def methods(bench, names):
 
 def road(bench, names):
     results = {name: bench.scores("road", 0.1, name) for name in names}
-    margins = {name: ours["psnr"] - published["psnr"] for name, (ours, published) in results.items()}
+    margins = {name: ours["psnr"] - theirs["psnr"] for name, (ours, theirs) in results.items()}
     print_table(["Method", "dB above its published figure"], [[n, f"{m:+.2f}"] for n, m in margins.items()])
     worst, mean = min(margins.values()), fmean(margins.values())
     print(f"Worst {worst:+.2f} dB (target {WORST_ON_ROAD}), mean {mean:+.2f} dB (target {MEAN_ON_ROAD}).")
@@ -120,9 +99,9 @@ def presets(bench, _names):
     rows = []
     for volume in VOLUMES:
         fast, best = ([bench.scores(volume, rate, f"nltfnn:{p}") for rate in RATES] for p in ("fast", "best"))
-        rows.append([volume, "published", *(f"{published['psnr']:.2f}" for _, published in fast)])
+        rows.append([volume, "published", *(f"{theirs['psnr']:.2f}" for _, theirs in fast)])
         for preset, results in (("fast", fast), ("best", best)):
-            pairs = [(ours["psnr"], ours["psnr"] - published["psnr"]) for ours, published in results]
+            pairs = [(ours["psnr"], ours["psnr"] - theirs["psnr"]) for ours, theirs in results]
             marks = ["**" * (abs(margin) > MARKED_DIFFERENCE) for _, margin in pairs]
             texts = [
                 f"{mark}{psnr:.2f}{mark} ({margin:+.2f})"
