@@ -28,6 +28,11 @@ class Blocks:
     def _cost(self) -> float:
         return float(self.pixels.sum()) * len(self.bands) * (len(self.bands) + 3 * STENCIL_COST)
 
+    @cached_property
+    def _row_starts(self) -> np.ndarray:
+        """Where each row of blocks begins in `corners`, and where the last one ends."""
+        return np.flatnonzero(np.diff(self.corners[:, 0], prepend=-1, append=-1))
+
     def covariances(self, stack: np.ndarray, workers: Workers) -> np.ndarray:
         """A·Aᵀ / pixels for each block A."""
         out = np.empty((len(self.corners), len(self.bands), len(self.bands)), np.float32)
@@ -44,17 +49,18 @@ class Blocks:
         def work(part: slice) -> None:
             _multiply(stack, self.bands, self.corners[part], *self.step, matrices[part], out)
 
-        def interior(part: slice) -> slice:
-            # A difference reaches into the next block, so where two threads' shares meet has to wait.
-            seam = part.stop
-            if part.stop < len(self.corners):
-                seam = max(part.start, int(np.searchsorted(self.corners[:, 1], self.corners[part.stop, 0])))
-            work(slice(part.start, seam))
-            return slice(seam, part.stop)
+        def share(rows: slice) -> tuple[slice, slice]:
+            """These rows of blocks, and apart from them the last one if it reaches into the next share."""
+            waits = self.step[0] and rows.stop < len(starts) - 1
+            first, middle, end = starts[[rows.start, rows.stop - waits, rows.stop]]
+            return slice(first, middle), slice(middle, end)
 
-        for seam in workers.split(interior, len(self.corners), self._cost):
-            if seam.start < seam.stop:
-                work(seam)
+        starts = self._row_starts
+        shares = [share(rows) for rows in workers.parts(len(starts) - 1, self._cost)]
+        workers.map(work, [now for now, _ in shares if now.start < now.stop])
+        for _, later in shares:
+            if later.start < later.stop:
+                work(later)
 
 
 def cuts(length: int, side: int, staggered: bool = False) -> np.ndarray:

@@ -42,6 +42,8 @@ class Workers:
     def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         """`work` of every item, in order. Raises `Cancelled` between items once the run is stopped."""
         queue = list(enumerate(items))[::-1]
+        if len(queue) == 1 and not self.cancelled.is_set():
+            return [work(queue[0][1])]
         results: list[Any] = [None] * len(queue)
 
         def drain() -> None:
@@ -69,14 +71,14 @@ class Workers:
             other.result()
         return results
 
-    def split(self, work: Callable[[slice], Value], length: int, cost: float) -> list[Value]:
-        """`work` of consecutive parts of `range(length)`; `cost` is the multiply-adds of the whole."""
+    def parts(self, length: int, cost: float) -> list[slice]:
+        """Consecutive parts of `range(length)` to share out; `cost` is the multiply-adds of the whole."""
         pieces = min(self.count, int(cost / _WORTH_A_THREAD) + 1)
         pieces = max(1, min(length, pieces * (int(cost / pieces / _LARGEST_PIECE) + 1)))
-        if pieces == 1 and not self.cancelled.is_set():
-            return [work(slice(0, length))]
-        edges = [length * piece // pieces for piece in range(pieces + 1)]
-        return self.map(work, map(slice, edges, edges[1:]))
+        return [slice(length * piece // pieces, length * (piece + 1) // pieces) for piece in range(pieces)]
+
+    def split(self, work: Callable[[slice], Value], length: int, cost: float) -> list[Value]:
+        return self.map(work, self.parts(length, cost))
 
     def close(self) -> None:
         self._pool.shutdown()
