@@ -21,7 +21,8 @@ def exercise(preset: str) -> None:
     from .. import complete
 
     volume = np.sin(np.indices((8, 20, 20)).sum(axis=0) / 5, dtype=np.float32)
-    complete(volume, np.random.default_rng(0).random(volume.shape) < 0.5, preset=preset)
+    # Without a tau, hold-out might leave total variation out, and its kernel uncompiled.
+    complete(volume, np.random.default_rng(0).random(volume.shape) < 0.5, preset=preset, tau=0.01)
 
 
 def _compile_elsewhere(preset: str) -> None:
