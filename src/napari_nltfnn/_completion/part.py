@@ -66,7 +66,9 @@ class Part:
     def _score(self, step: Step, errors: np.ndarray) -> None:
         held_out, values = self._held_out, self.frame.values
         assert held_out is not None
-        self._errors = as_if_given_back(errors, held_out, int(np.count_nonzero(~self.frame.missing)))
+        self._errors = as_if_given_back(
+            errors, held_out, int(np.count_nonzero(~self.frame.missing)), self._method.recovery
+        )
         # The last step has the held-out voxels back, so it would give their errors away.
         if step.fraction < 1 or self._rehearsal is None:
             self._rehearsal = values.copy() if self._rehearsal is None else self._rehearsal

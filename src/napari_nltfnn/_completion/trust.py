@@ -27,10 +27,14 @@ class Assessment:
     warnings: tuple[str, ...]
 
 
-def as_if_given_back(errors: np.ndarray, held_out: HeldOut, observed_count: int) -> np.ndarray:
+def as_if_given_back(
+    errors: np.ndarray, held_out: HeldOut, observed_count: int, recovery: float
+) -> np.ndarray:
     """Hiding makes scattered gaps harder: the squared error goes about as 1 / the number observed."""
     single = held_out.group == SCATTERED
-    return np.where(single, errors * math.sqrt(1 - np.count_nonzero(single) / observed_count), errors)
+    return np.where(
+        single, errors * (1 - np.count_nonzero(single) / observed_count) ** (recovery / 2), errors
+    )
 
 
 def assess(held_out: HeldOut, errors: np.ndarray, scale: float, count: int) -> Assessment:

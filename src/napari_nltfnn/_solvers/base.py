@@ -59,6 +59,7 @@ class Method:
     copies: int  # peak memory, in float32 copies of the volume
     self_tuning: bool = False
     start_transform: str = "identity"  # or "dct": where its learned L_i begin
+    recovery: float = 1.0  # how much of what hiding voxels costs it wins back once they return
 
 
 def slice_axis_is_evident(shape: tuple[int, ...]) -> bool:

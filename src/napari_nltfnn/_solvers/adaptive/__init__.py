@@ -1,10 +1,15 @@
 """The self-tuning presets of NLTFNN."""
 
+from dataclasses import replace
+
 from ..base import Method
 from .best import solve_best
 from .fast import solve_fast
 
 _PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance")
 
-FAST = Method("NLTFNN (fast)", solve_fast, _PARAMETERS, copies=20, self_tuning=True, start_transform="dct")
-BEST = Method("NLTFNN (best)", solve_best, _PARAMETERS, copies=24, self_tuning=True, start_transform="dct")
+FAST = Method(
+    "NLTFNN (fast)", solve_fast, _PARAMETERS, copies=20, self_tuning=True, start_transform="dct", recovery=0.5
+)
+# The little that its last round wins back is offset by its blend being fitted to the hold-out.
+BEST = replace(FAST, label="NLTFNN (best)", solve=solve_best, copies=24, recovery=0.0)
