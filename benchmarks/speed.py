@@ -48,13 +48,15 @@ def sweep(data, name):
 
 
 def biharmonic(observed, missing):
-    slices = [inpaint_biharmonic(observed[..., k], missing[..., k]) for k in range(observed.shape[2])]
+    slices = [
+        inpaint_biharmonic(observed[..., k].copy(), missing[..., k].copy()) for k in range(missing.shape[2])
+    ]
     return np.stack(slices, axis=2)
 
 
 def masked_cp(observed, missing):
     start = np.where(missing, observed[~missing].mean(), observed)
-    factors = parafac(start, 60, n_iter_max=200, init="random", mask=~missing, random_state=0)
+    factors = parafac(start, 60, init="random", mask=~missing, random_state=0)
     return np.where(missing, cp_to_tensor(factors), observed)
 
 
