@@ -91,7 +91,9 @@ def _solve_on(chosen: np.ndarray, matrix: np.ndarray, rows: np.ndarray, ridge: n
     return out
 
 
-def conditional_means(patches: np.ndarray, free: np.ndarray, covariance: np.ndarray, noise: float) -> np.ndarray:
+def conditional_means(
+    patches: np.ndarray, free: np.ndarray, covariance: np.ndarray, noise: float
+) -> np.ndarray:
     """The expected free entries of each row, for rows drawn from N(0, covariance + noise·I).
 
     The systems are as large as the observed entries or as the free ones, whichever are fewer.
