@@ -16,6 +16,8 @@ from napari_nltfnn import complete
 from napari_nltfnn._masks import random_mask
 from napari_nltfnn._solvers.adaptive import fast, model, transforms
 
+NO_PILOT = patch.object(fast, "choose_tuning", lambda _, tuning, *__: tuning)
+
 
 def fill(truth, missing, **settings):
     return complete(np.where(missing, 0, truth), missing, **settings)
@@ -88,11 +90,13 @@ def gains_on_holes(volumes, seed):
     return gains["fast"]
 
 
-def holes(data):
+def hole_crops(data):
     corners = {"mri": (40, 60), "cloth": (80, 80), "akiyo": (20, 40)}
-    gains = gains_on_holes(
-        {name: load(data, name)[i : i + 96, j : j + 96] for name, (i, j) in corners.items()}, 0
-    )
+    return {name: load(data, name)[i : i + 96, j : j + 96] for name, (i, j) in corners.items()}
+
+
+def holes(data):
+    gains = gains_on_holes(hole_crops(data), 0)
     check("Least gain on inpaint_biharmonic", min(gains), least=-0.5)
     check("Mean gain on inpaint_biharmonic", np.mean(gains), least=6)
 
@@ -141,7 +145,7 @@ def ablation(data):
         "with the L_i left at the DCT": patch.object(model, "rotate", lambda transform, *_: transform),
         "with steps of the L_i 8 times as long": patch.object(model, "rotate", longer_turn),
         "without TV": tuned(tau=0.0),
-        "without the pilot": patch.object(fast, "choose_tuning", lambda _, tuning, *__: tuning),
+        "without the pilot": NO_PILOT,
     }
     columns = []
     for name in VOLUMES[:4]:
@@ -163,5 +167,17 @@ def ablation(data):
     print_table(["PSNR at 10%", *VOLUMES[:4]], rows)
 
 
+def pilot(data):
+    def gain(truth, missing):
+        with NO_PILOT:
+            without = psnr(fill(truth, missing).data, truth)
+        return psnr(fill(truth, missing).data, truth) - without
+
+    crops = hole_crops(data).values()
+    on_holes = [gain(crop, missing) for crop in crops for missing in structured_masks(crop.shape).values()]
+    on_half = [gain(crop, random_mask(crop.shape, 0.5)) for crop in crops]
+    print(f"The pilot's mean gain: {np.mean(on_holes):+.2f} on holes, {np.mean(on_half):+.2f} at 50%")
+
+
 if __name__ == "__main__":
-    main(__doc__, scattered, axis_order, holes, others, colour, ablation)
+    main(__doc__, scattered, axis_order, holes, others, colour, ablation, pilot)

@@ -34,6 +34,7 @@ EQUAL, SPATIAL = (1, 1, 1), (1, 1, 0.001)
 SEARCH = (
     ("cloth", 1e-6, 1.05, SPATIAL),
     ("cloth", 1e-8, 1.05, SPATIAL),
+    ("cloth", 1e-6, 1.02, SPATIAL),
 )
 
 
