@@ -35,6 +35,8 @@ SEARCH = (
     ("cloth", 1e-6, 1.05, SPATIAL),
     ("cloth", 1e-8, 1.05, SPATIAL),
     ("cloth", 1e-6, 1.02, SPATIAL),
+    ("cloth", 1e-6, 1.1, SPATIAL),
+    ("cloth", 1e-5, 1.05, SPATIAL),
 )
 
 
