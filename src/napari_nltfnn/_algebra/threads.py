@@ -4,11 +4,12 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from .._process_wide import process_wide
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -92,23 +93,8 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-_lock = threading.Lock()
-_holders = 0
-_limit: Any = None
-
-
-@contextmanager
+@process_wide
 def single_threaded_blas() -> Iterator[None]:
-    """The limit is process-wide, so overlapping runs share it and the last one out restores it."""
-    global _holders, _limit
-    with _lock:
-        if _holders == 0:
-            _limit = _blas().limit(limits=1)
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                _limit.restore_original_limits()
+    limit = _blas().limit(limits=1)
+    yield
+    limit.restore_original_limits()
