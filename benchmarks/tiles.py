@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from napari_nltfnn._formats.lazy import blocks
+from napari_nltfnn._arrays.boxes import blocks
 from napari_nltfnn._tiling import lazy_random_mask
 
 RATE = 0.3

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ._arrays.boxes import blocks
 from ._completion.result import Result
 from ._formats import versioned
 from ._formats.atomic import write_text
-from ._formats.lazy import blocks
 from ._version import __version__
 
 _KIND, _VERSION = "report", 1

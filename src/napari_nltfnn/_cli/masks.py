@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.lazy import mapped
 from .._formats import Volume, matched, read_one
-from .._formats.lazy import mapped
 from .._masks import value_mask
 from .._tiling import lazy_random_mask
 from .._tiling.source import lazy_fit

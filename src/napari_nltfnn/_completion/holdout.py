@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._algebra.boxes import block_counts, dilate, opening
+from .._arrays.morphology import block_counts, dilate, opening
 from .._solvers.base import HeldOut
 
 SCATTERED = 1  # the group of single voxels; each shifted copy of the holes has a higher number

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algebra.boxes import dilate
+from .._arrays.morphology import dilate
 from .._solvers.base import HeldOut
 from .holdout import SCATTERED
 from .result import Window

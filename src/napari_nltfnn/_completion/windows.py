@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .._algebra.boxes import block_counts, bounding_box
+from .._arrays.morphology import block_counts, bounding_box
 from .result import Window
 
 _BLOCK = 8

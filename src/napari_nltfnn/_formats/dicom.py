@@ -11,9 +11,10 @@ import numpy as np
 import pydicom
 from pydicom.pixels import pixel_array
 
+from .._arrays.boxes import Box, box_shape
 from .errors import FileError, reading
 from .folder import listing, names_of
-from .lazy import Box, box_shape, from_file
+from .raw import from_file
 from .table import is_dicom
 from .volume import Volume, voxel_size
 

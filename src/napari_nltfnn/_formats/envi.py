@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from spectral.io.envi import KNOWN_EXTS, envi_to_dtype
 
+from .._arrays.lazy import LazyArray, reordered
 from . import envi_header
 from .envi_header import Fields, braced, items, numbers, whole_number, word
 from .errors import FileError
-from .lazy import LazyArray, raw_array, reordered, write_raw
+from .raw import raw_array, write_raw
 from .table import header_beside
 from .volume import Volume, storage_type, voxel_size
 

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from .._arrays.boxes import Box, box_shape
+from .._arrays.lazy import slabs
 from . import picture
 from .errors import MOST_FILES, FileError, reading
-from .lazy import Box, box_shape, from_file, slabs
+from .raw import from_file
 from .table import FORMATS
 from .volume import Volume
 

@@ -10,8 +10,10 @@ import h5py
 import numpy as np
 import scipy.io
 
+from .._arrays.boxes import Box, blocks
+from .._arrays.lazy import reordered
 from .errors import FileError, check_claim, check_fits
-from .lazy import Box, blocks, from_file, reordered
+from .raw import from_file
 from .volume import Volume, is_image, storage_type
 
 _TYPES = {

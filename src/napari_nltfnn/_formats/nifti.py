@@ -13,9 +13,11 @@ import nibabel
 import numpy as np
 from nibabel.arrayproxy import ArrayProxy
 
+from .._arrays.boxes import Box
+from .._arrays.lazy import mapped, reordered, slabs
 from .errors import FileError
-from .lazy import Box, from_file, mapped, raw_array, reordered, slabs, write_raw
 from .logs import captured
+from .raw import from_file, raw_array, write_raw
 from .volume import Volume, storage_type, voxel_size
 
 _AXES = "XYZTCUV"

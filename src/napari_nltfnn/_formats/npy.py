@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from .errors import FileError
-from .lazy import raw_array, write_raw
+from .raw import raw_array, write_raw
 from .volume import Volume
 
 

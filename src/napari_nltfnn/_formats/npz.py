@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.boxes import Box
 from . import npy
 from .errors import FileError, check_fits
-from .lazy import Box, from_file
+from .raw import from_file
 from .volume import Volume, is_image
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import psutil
 
+from .._arrays.lazy import reordered, slabs
 from .errors import FileError, reading
-from .lazy import raw_array, reordered, slabs
+from .raw import raw_array
 from .table import format_to_read
 from .volume import Volume
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.lazy import mapped, reordered, slabs
 from .atomic import check_free, staged
 from .errors import FileError
-from .lazy import mapped, reordered, slabs
 from .table import FORMATS, Format, format_to_write, split_name
 from .volume import Volume
 

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from .._arrays.boxes import Box, box_shape
+from .._arrays.lazy import slabs
 from . import ome_xml
 from .errors import FileError, check_length
-from .lazy import Box, box_shape, from_file, raw_array, slabs
 from .logs import captured
+from .raw import from_file, raw_array
 from .volume import Volume, storage_type, voxel_size
 
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.lazy import mapped, reordered, repeated
 from .._masks import value_mask
-from .lazy import mapped, reordered, repeated
 
 
 @dataclass(frozen=True, eq=False)

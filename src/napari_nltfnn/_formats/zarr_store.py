@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 import zarr
 
+from .._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
+from .._arrays.lazy import LazyArray
 from . import versioned
 from .errors import FileError, check_fits
-from .lazy import BLOCK_VOXELS, Box, LazyArray, boxes, compact_block, from_file
+from .raw import from_file
 from .volume import Volume, is_image, voxel_size
 
 _ATTRIBUTE, _KIND, _VERSION = "napari_nltfnn", "volume metadata", 1

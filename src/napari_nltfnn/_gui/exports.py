@@ -6,8 +6,8 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication
 
+from .._arrays.lazy import mapped
 from .._formats import check_result, save_result
-from .._formats.lazy import mapped
 from .._settings_file import load_settings, save_settings
 from . import io
 from .dialogs import ask_what_to_open, ask_where_to_save, may_replace

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.boxes import compact_block
+from .._arrays.lazy import slabs
 from .._formats import FORMATS, FileError, Volume, read, split_name, usual_suffix, write
-from .._formats.lazy import compact_block, slabs
 from .._formats.table import format_to_read, header_beside
 from .._masks import value_mask
 

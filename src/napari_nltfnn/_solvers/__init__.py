@@ -1,9 +1,9 @@
-"""The table of solvers. A new method is one file here, one row below, and its name in `METHOD_NAMES`."""
+"""The table of solvers. A new one is a file in `published`, a row below, and a name in `METHOD_NAMES`."""
 
 from .._settings import Settings
-from . import fibered_log_tnn, fibered_tnn, ltfnn, paper, salts, t_ctv, tnn, tnn_dct, tntv
 from .adaptive import BEST, FAST
 from .base import Method
+from .published import fibered_log_tnn, fibered_tnn, ltfnn, paper, salts, t_ctv, tnn, tnn_dct, tntv
 
 METHODS: dict[str, Method] = {
     "nltfnn": FAST,

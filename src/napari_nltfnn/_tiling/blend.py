@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._formats.lazy import Box, LazyArray
+from .._arrays.boxes import Box
+from .._arrays.lazy import LazyArray
 from .grid import Grid, Index, within
 from .source import Source
 from .store import Store, TileRecord

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.boxes import Box
 from .._completion import inputs
 from .._formats.errors import size_text
-from .._formats.lazy import Box
 from .._settings import Settings
 
 Index = tuple[int, ...]

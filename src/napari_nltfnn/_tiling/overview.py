@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from .._arrays.boxes import Box, blocks, compact_block
+from .._arrays.lazy import LazyArray
 from .._completion.run import Run
-from .._formats.lazy import Box, LazyArray, blocks, compact_block
 from .._settings import Settings
 from .source import Source
 

@@ -16,11 +16,12 @@ from typing import Any
 import numpy as np
 
 from .._algebra.threads import Cancelled
+from .._arrays.boxes import Box, box_shape
+from .._arrays.lazy import mapped
 from .._completion import inputs
 from .._completion.result import Result
 from .._formats import FileError, Volume, check_result, read_one, save_result
 from .._formats.errors import size_text
-from .._formats.lazy import Box, box_shape, mapped
 from .._settings import Settings
 from .account import result_of
 from .blend import Blend

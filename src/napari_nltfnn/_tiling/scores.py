@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._formats.lazy import blocks
+from .._arrays.boxes import blocks
 
 
 def blockwise_scores(estimate: Any, truth: Any, filled: Any) -> dict[str, float | None]:

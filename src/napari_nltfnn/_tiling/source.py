@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.boxes import Box, blocks, box_shape
+from .._arrays.lazy import LazyArray, repeated
 from .._completion import inputs
-from .._formats.lazy import Box, LazyArray, blocks, box_shape, repeated
 from .._masks import random_mask, value_mask
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._formats.lazy import box_shape, boxes, compact_block
+from .._arrays.boxes import box_shape, boxes, compact_block
 from .grid import Grid, Index, within
 from .source import Source
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..._algebra.boxes import bounding_box, dilate
+from ..._arrays.morphology import bounding_box, dilate
 from ..._completion.result import Progress, Result, Window
 from ..._completion.windows import window_around
 from .. import warm_up

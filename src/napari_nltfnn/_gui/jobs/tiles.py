@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QStandardPaths
 
-from ..._formats.lazy import LazyArray, mapped
+from ..._arrays.lazy import LazyArray, mapped
 from ..._tiling import TiledRun, lazy_random_mask
 from ..io import as_layer_data
 from ..state import Fill, RandomMask, Request

@@ -1,0 +1,1 @@
+"""Boxes, axes, masks and lazy arrays: one of each, for every layer above."""

@@ -1,0 +1,104 @@
+import gc
+import threading
+from dataclasses import replace
+
+import npe2
+import pytest
+from gui.driver import Driver
+from napari.components import ViewerModel
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+
+from napari_nltfnn._completion import run
+from napari_nltfnn._gui import warm_up
+from napari_nltfnn._gui.dock import CompleteDock
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_solver():
+    """Compiled once, here, and not by a second process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(warm_up, "_compile_elsewhere", lambda preset: None)
+        assert warm_up.start()["best"].wait(300)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plugins():
+    """Only a viewer with a window looks for them by itself."""
+    npe2.PluginManager.instance().discover()
+
+
+@pytest.fixture(autouse=True)
+def quick_collections():
+    """napari collects garbage whenever a layer is deleted, which need not walk every module again."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.fixture
+def open_dock(qtbot):
+    drivers = []
+
+    def open_(viewer=None):
+        viewer = viewer or ViewerModel()
+        dock = CompleteDock(viewer)
+        qtbot.addWidget(dock)
+        dock.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+        dock.show()
+        drivers.append(Driver(qtbot, viewer, dock))
+        return drivers[-1]
+
+    yield open_
+    for driver in drivers:
+        driver.dock.close()
+        driver.wait_for_threads()
+
+
+@pytest.fixture
+def user(open_dock):
+    return open_dock()
+
+
+class Gate:
+    """Holds every run within its second step until it is opened or the run is stopped."""
+
+    def __init__(self):
+        self.open, self.reached = threading.Event(), threading.Event()
+        self.error = None
+        self.steps = 0
+        self.shapes = []
+
+    def wrap(self, method):
+        def solve(problem, settings):
+            self.shapes.append(problem.values.size)
+            for step in method.solve(problem, settings):
+                self.steps += 1
+                yield step
+                self.reached.set()
+                while not self.open.is_set():
+                    problem.workers.map(self.open.wait, [0.005])
+                if self.error:
+                    raise self.error
+
+        return replace(method, solve=solve)
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    gate, method_for = Gate(), run.method_for
+    monkeypatch.setattr(run, "method_for", lambda settings: gate.wrap(method_for(settings)))
+    yield gate
+    gate.open.set()
+
+
+@pytest.fixture
+def choose_file(monkeypatch, tmp_path):
+    """Answers the next file dialogs with this name in a scratch folder."""
+
+    def choose(name):
+        for dialog in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / name), ""))
+        return tmp_path / name
+
+    return choose

@@ -1,0 +1,150 @@
+import gc
+import json
+
+import dask.array as da
+import nibabel
+import numpy as np
+import pytest
+import spectral.io.envi as envi
+import zarr
+from gui.driver import HOLE, TRUTH, damaged
+from qtpy.QtWidgets import QMessageBox
+from volumes import smooth_volume
+
+from napari_nltfnn import complete
+from napari_nltfnn._completion import inputs
+from napari_nltfnn._gui.jobs import tiles
+from napari_nltfnn._settings import Settings
+
+
+def save(user):
+    user.press(user.panels.save_button)
+    user.settle()
+
+
+def test_a_nifti_result_is_saved_with_its_affine_mask_and_uncertainty(
+    user, choose_file, tmp_path, monkeypatch
+):
+    affine = np.array([[0.5, 0, 0, -7], [0, 0.5, 0, 3], [0, 0, 3, 11], [0, 0, 0, 1]])
+    nibabel.save(nibabel.Nifti1Image(damaged().T, affine), tmp_path / "head.nii.gz")
+    user.viewer.open(tmp_path / "head.nii.gz", plugin="napari-nltfnn")
+    user.new_mask().data[HOLE] = 1
+    user.mask.refresh()
+    result = user.run()
+    path = choose_file("mended.nii.gz")
+    save(user)
+    expected = {
+        "": result.data,
+        "_filled_mask": user.mask.data,
+        "_uncertainty": user.show("uncertainty").data,
+    }
+    for suffix, values in expected.items():
+        saved = nibabel.load(tmp_path / f"mended{suffix}.nii.gz")
+        np.testing.assert_array_equal(saved.get_fdata().T, values)
+        np.testing.assert_allclose(saved.affine, affine)
+
+    path.unlink()
+    (beside := tmp_path / "mended_uncertainty.nii.gz").write_text("mine")
+    monkeypatch.setattr(QMessageBox, "exec", lambda _: QMessageBox.StandardButton.No)
+    save(user)
+    assert beside.read_text() == "mine" and not path.exists()
+    choose_file("nowhere/mended.nii")
+    save(user)
+    assert "no folder" in user.summary.note.text()
+
+
+def test_a_files_no_data_is_offered_as_the_mask_and_never_filled_from(user, tmp_path):
+    cube = TRUTH.copy()
+    cube[HOLE], cube[6] = -9999, 0
+    header = {"data ignore value": -9999, "bbl": [1, 1, 1, 1, 1, 1, 0, 1]}
+    envi.save_image(str(tmp_path / "cube.hdr"), np.moveaxis(cube, 0, -1), metadata=header)
+    user.viewer.open(tmp_path / "cube.hdr", plugin="napari-nltfnn")
+    assert user.form.no_data.native.isVisible() and "-9999 and 1 bad band" in user.form.no_data.text
+    result = user.run()
+    np.testing.assert_array_equal(result.data, complete(cube, cube != TRUTH).data)
+    np.testing.assert_array_equal(user.run_copied_script().data, result.data)
+    user.form.kind.value, user.form.live.value = "Painted", True
+    user.form.mask_layer.layer.paint((3, 12, 12), 1)
+    user.settle()
+    assert abs(user.result.data[3, 12, 12] - TRUTH[3, 12, 12]) < 0.1
+    user.form.kind.value, user.form.no_data.value = "NaN or value", False
+    user.run()
+    assert "Nothing is missing" in user.summary.figures.text()
+
+
+@pytest.mark.parametrize("kind", ["Painted", "Random", "NaN or value"])
+def test_the_copied_call_repeats_the_result_whatever_the_names_and_the_form_say_by_then(user, kind):
+    user.open_damaged(name="a']\nraise SystemExit #")
+    form = user.form
+    form.kind.value, form.keep.value, form.seed.value, form.value.value = kind, 57.3, 4, "5"
+    form.advanced.reference.layer = user.viewer.add_image(TRUTH)
+    form.advanced.show_settings(Settings(seed=2, weights=(1, 2, 0.5), max_iterations=2))
+    result = user.run()
+    form.advanced.show_settings(Settings(method="tnn"))
+    repeated = user.run_copied_script()
+    np.testing.assert_array_equal(repeated.data, result.data)
+    assert repeated.settings["weights"] == (1, 2, 0.5) and repeated.history[-1].psnr is not None
+
+
+def test_settings_are_saved_and_loaded_and_a_bad_file_changes_nothing(user, choose_file):
+    advanced = user.form.advanced
+    settings = Settings(preset="paper", seed=5, tau=1e-5, weights=(1, 1, 0.001), rho=1.03, holdout=False)
+    advanced.show_settings(settings)
+    path = choose_file("mine.json")
+    user.press(advanced.save)
+    advanced.show_settings(Settings(method="salts"))
+    user.press(advanced.load)
+    assert advanced.settings() == settings
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    user.press(advanced.load)
+    assert "mine.json" in user.summary.note.text() and "99" in user.summary.note.text()
+    assert advanced.settings() == settings
+
+
+def test_a_huge_lazy_image_can_be_painted_previewed_and_stopped_without_being_loaded(
+    user, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(tiles, "_scratch_parent", lambda: tmp_path)
+    huge = zarr.full((2000, 2000, 2000), 7, chunks=(1, 500, 500), dtype="float32")
+    user.viewer.add_image(huge, name="huge", contrast_limits=(0, 9))
+    user.new_mask().brush_size = 3
+    user.mask.paint((999, 999, 999), 1)
+    assert not user.form.live.enabled
+    user.viewer.scene.camera.zoom = 30
+    user.press(user.bar.preview)
+    user.settle()
+    assert "9 voxels filled" in user.summary.figures.text()
+    user.start()
+    user.until(lambda: "In tiles" in user.bar.status.text())
+    user.press(user.bar.stop)
+    user.settle()
+    assert "Stopped" in user.summary.figures.text() and not any(tmp_path.iterdir())
+
+
+def test_an_image_beyond_memory_is_filled_in_tiles_and_saved(user, monkeypatch, choose_file, tmp_path):
+    truth = smooth_volume((6, 40, 90))
+    volume = truth.copy()
+    volume[2, 20, 5] = volume[3, 10:12, 80] = 9
+    needed = inputs.memory_needed(volume.shape, volume.dtype, Settings())
+    monkeypatch.setattr(inputs, "available_memory", lambda: needed)
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tiles, "_scratch_parent", lambda: scratch)
+    user.viewer.add_image(da.from_array(volume))
+    user.new_mask().data = (volume == 9).astype(np.uint8)
+    filled = user.run().data
+    assert isinstance(filled, da.Array) and "tiles filled" in user.summary.figures.text(), (
+        user.summary.alert.text()
+    )
+    assert np.abs(filled.compute() - truth).max() < 0.1
+    np.testing.assert_array_equal(user.show("filled voxels").data, volume == 9)
+    assert user.show("error").data[2, 20, 5].compute() > 7
+    path = choose_file("mended.zarr")
+    save(user)
+    saved = zarr.open(path, mode="r")
+    np.testing.assert_array_equal(saved if isinstance(saved, zarr.Array) else saved["0"], filled)
+    assert any(scratch.iterdir())
+    user.form.kind.value, user.form.value.value = "NaN or value", "9"
+    del filled
+    assert np.abs(user.run().data.compute() - truth).max() < 0.1
+    gc.collect()
+    assert len(list(scratch.iterdir())) == 1

@@ -1,0 +1,170 @@
+import numpy as np
+import pytest
+from gui.driver import HOLE, SHAPE, TRUTH, damaged
+
+from napari_nltfnn import __version__, complete
+from napari_nltfnn._metrics import per_slice, psnr
+
+
+def test_a_painted_hole_is_filled_in_a_layer_like_its_source(user):
+    user.open_damaged(colormap="viridis", contrast_limits=(0.1, 0.9), gamma=0.8)
+    result = user.run()
+    np.testing.assert_array_equal(result.data, complete(damaged(), user.mask.data).data)
+    assert np.abs(result.data - TRUTH).max() < 0.1
+    np.testing.assert_array_equal(user.image.data, damaged())
+    assert (result.colormap.name, result.gamma) == ("viridis", 0.8)
+    assert result.contrast_limits == pytest.approx([0.1, 0.9])
+    recorded = {key: result.metadata[key] for key in ("method", "seed", "version")}
+    assert recorded == {"method": "nltfnn", "seed": 0, "version": __version__}
+    assert result.metadata["parameters"]["preset"] == "fast"
+    assert user.viewer.layers.selection.active is user.mask
+    assert user.run() is result
+    assert [layer.name for layer in user.viewer.layers] == ["scan", "scan completed", "scan mask"]
+
+
+def test_without_a_truth_the_curve_and_the_figures_are_called_estimates(user):
+    user.open_damaged()
+    user.run()
+    expected = complete(damaged(), user.mask.data)
+    tab = user.panels.convergence
+    assert tab.caption.text() == "PSNR estimated by hold-out"
+    drawn = tab.plot.curves["estimate"].yData
+    np.testing.assert_allclose(drawn, np.array([step.estimated_psnr for step in expected.history], float))
+    low, high = expected.estimated_psnr_range
+    assert f"32 voxels filled · estimated {low:.0f} to {high:.0f} dB" in user.summary.figures.text()
+    assert user.summary.alert.text().splitlines() == list(expected.warnings)
+    np.testing.assert_array_equal(user.show("uncertainty").data, expected.uncertainty)
+    np.testing.assert_array_equal(user.show("filled voxels").data, user.mask.data)
+
+
+def test_under_a_random_mask_the_hidden_voxels_are_the_truth(user):
+    user.open_sampled(keep=40)
+    user.form.seed.value = 3
+    result = user.run()
+    missing = np.random.default_rng(3).random(SHAPE) >= 0.4
+    np.testing.assert_array_equal(result.data, complete(TRUTH, missing).data)
+    tab = user.panels.convergence
+    assert tab.caption.text() == "PSNR against the hidden voxels"
+    last = tab.plot.curves["filled voxels"].yData[-1]
+    assert last == pytest.approx(psnr(result.data, TRUTH, where=missing))
+    assert f"PSNR {psnr(result.data, TRUTH):.2f} dB" in user.summary.figures.text()
+    slices = user.open_tab(user.panels.per_slice)
+    for plot, expected in zip(slices.plots, per_slice(result.data, TRUTH, 0), strict=True):
+        np.testing.assert_allclose(next(iter(plot.curves.values())).yData, expected)
+    slices.slice_clicked.emit(6)
+    assert user.viewer.dims.current_step[0] == 6
+
+
+def test_a_reference_scores_a_painted_mask_but_does_not_steer(user):
+    user.open_damaged()
+    alone = user.run().data
+    user.form.advanced.reference.layer = user.viewer.add_image(TRUTH, name="truth")
+    np.testing.assert_array_equal(user.run().data, alone)
+    assert user.panels.convergence.caption.text() == "PSNR against the reference"
+    np.testing.assert_allclose(user.show("error").data, np.abs(alone - TRUTH))
+
+
+def test_a_value_is_filled_and_its_absence_is_reported(user):
+    volume = (TRUTH * 1000).astype(np.int16)
+    volume[HOLE] = -9999
+    user.viewer.add_image(volume)
+    user.form.kind.value = "NaN or value"
+    np.testing.assert_array_equal(user.run().data, volume)
+    assert "Nothing is missing" in user.summary.figures.text()
+    user.form.value.value = "-9999"
+    assert np.abs(user.run().data - TRUTH * 1000).max() < 100
+
+
+def test_run_is_disabled_with_the_reason_in_view(user):
+    def reason():
+        assert not user.bar.run.isEnabled() and not user.bar.preview.isEnabled()
+        return user.bar.status.text()
+
+    assert "Open an image" in reason()
+    user.viewer.add_image(TRUTH)
+    assert "New mask" in reason()
+    user.viewer.add_labels(np.ones((3, 4, 5), np.uint8))
+    assert "(3, 4, 5)" in reason() and str(SHAPE) in reason()
+    user.new_mask()
+    assert "Nothing is missing" in reason()
+    user.mask.paint((4, 9, 9), 1)
+    user.settle()
+    advanced = user.form.advanced
+    for name, text, cause in [
+        ("tau", "<b>", "<b>"),
+        ("tau", "-1", "at least 0"),
+        ("weights", "1 1", "3 axes"),
+    ]:
+        advanced.fields[name].value = text
+        assert cause in reason()
+        advanced.fields[name].value = ""
+    advanced.reference.layer = user.viewer.add_image(TRUTH[1:])
+    assert "reference" in reason()
+    advanced.reference.layer = None
+    assert user.bar.run.isEnabled()
+
+
+@pytest.mark.parametrize(("method", "preset"), [("nltfnn", "best"), ("nltfnn", "paper"), ("t-ctv", "fast")])
+def test_other_presets_and_methods_get_their_parameters_and_an_estimate(user, method, preset):
+    user.open_damaged()
+    advanced = user.form.advanced
+    advanced.fields["max_iterations"].value = "3"
+    advanced.quality.value, advanced.method.value = preset, method
+    expected = complete(
+        damaged(), user.mask.data, method=method, preset=preset, max_iterations=3, holdout=True
+    )
+    np.testing.assert_array_equal(user.run().data, expected.data)
+    assert "estimated" in user.summary.figures.text()
+    assert advanced.fields["knee"].enabled == (preset == "best")
+    user.panels.convergence.quantity.value = "Residuals"
+    assert set(expected.history[-1].residuals) < set(user.panels.convergence.plot.curves)
+
+
+def test_pause_holds_the_solver_and_resume_finishes(user, gate):
+    user.open_sampled()
+    user.start_and_see_a_picture()
+    first = user.result.data
+    for _ in range(5):
+        user.press(user.bar.pause)
+    gate.open.set()
+    user.until(lambda: user.result.data is not first)
+    user.qtbot.wait(150)
+    assert (gate.steps, user.bar.pause.text()) == (2, "Resume")
+    user.press(user.bar.pause)
+    user.settle()
+    assert gate.steps > 2 and user.result.metadata["status"] != "stopped"
+
+
+def test_find_the_damage_proposes_a_mask_and_spares_a_sound_image(user):
+    user.viewer.add_image(TRUTH + 1, name="sound")
+    user.press(user.form.find_damage)
+    user.settle()
+    assert user.form.mask_layer.layer is None and "No dead columns" in user.summary.note.text()
+    volume = TRUTH + 1
+    volume[:, :, 9] = 0
+    user.form.image.layer = user.viewer.add_image(volume, scale=(2, 1, 1))
+    user.press(user.form.find_damage)
+    user.settle()
+    np.testing.assert_array_equal(user.form.mask_layer.layer.data, volume == 0)
+    assert np.abs(user.run().data - TRUTH - 1).max() < 0.1
+
+
+def test_preview_fills_only_what_is_in_view_and_lies_on_it(user):
+    volume = np.tile(TRUTH, (4, 1, 1))
+    user.open_sampled(volume, scale=(3, 0.5, 0.5), translate=(10, -4, 7))
+    user.viewer.canvas.size = (400, 600)
+    user.viewer.dims.set_current_step(0, 30)
+    camera = user.viewer.scene.camera
+    camera.center, camera.zoom = user.image.data_to_world((0, 12, 9))[1:], 100
+    user.press(user.bar.preview)
+    user.settle()
+    preview = user.viewer.layers["scan preview"]
+    assert preview.data.shape == (25, 9, 13)
+    assert preview.data_to_world((0, 0, 0)) == pytest.approx(user.image.data_to_world((7, 8, 3)))
+    assert np.abs(preview.data - volume[7:, 8:17, 3:16]).mean() < 0.03
+    np.testing.assert_array_equal(user.run_copied_script().data, preview.data)
+    camera.center = (1000, 1000)
+    user.press(user.bar.preview)
+    assert "in view" in user.summary.alert.text()
+    user.run()
+    assert [layer.name for layer in user.viewer.layers] == ["scan", "scan completed"]
