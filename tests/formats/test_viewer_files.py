@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from npe2 import PluginManifest
 
 from napari_nltfnn._formats import Volume, opening, read_one, save_result, write
-from napari_nltfnn._gui import io
+from napari_nltfnn._gui.viewer import io
 
 PLUGIN = "napari-nltfnn"
 CUBE = np.arange(6 * 7 * 3, dtype=np.int16).reshape(6, 7, 3)

@@ -9,10 +9,11 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from .._completion.result import Window
-from . import geometry, io, masks
+from . import masks
 from .advanced import SettingsForm
 from .layers import role_of
 from .state import Mask, PaintedMask, RandomMask, Request, ValueMask
+from .viewer import geometry, io
 from .widgets import LayerChoice, button, number_in, row, text_label
 
 PAINTED, RANDOM, VALUE = "Painted", "Random", "NaN or value"

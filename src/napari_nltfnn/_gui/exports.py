@@ -9,12 +9,12 @@ from qtpy.QtWidgets import QApplication
 from .._arrays.lazy import mapped
 from .._formats import check_result, save_result
 from .._settings_file import load_settings, save_settings
-from . import io
 from .dialogs import ask_what_to_open, ask_where_to_save, may_replace
 from .jobs.control import Control
 from .panels import Panels
 from .script import script_for
 from .session import Session
+from .viewer import io
 from .widgets import on_click
 
 _SETTINGS_FILES = "Settings (*.json)"

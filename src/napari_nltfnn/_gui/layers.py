@@ -13,10 +13,10 @@ from qtpy.QtCore import QTimer
 from .._completion.result import Result, Window
 from .._settings import Settings
 from .._version import __version__
-from . import io
-from .geometry import placement
 from .jobs.pictures import Picture
 from .state import Fill
+from .viewer import io
+from .viewer.geometry import placement
 
 METADATA_FORMAT = 1
 ROLE_KEY = "nltfnn_role"

@@ -10,7 +10,7 @@ from napari.layers import Image, Labels
 from napari.utils.colormaps import CyclicLabelColormap
 from scipy import ndimage
 
-from .geometry import full_resolution, placement, spatial_shape
+from .viewer.geometry import full_resolution, placement, spatial_shape
 
 BRUSHES = ("This slice", "Ball", "All slices")
 # A larger mask is kept in compressed chunks, so that painting on a huge lazy image costs little memory.

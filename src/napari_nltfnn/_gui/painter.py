@@ -8,9 +8,10 @@ from napari.components import ViewerModel
 from napari.layers import Labels
 from qtpy.QtCore import QTimer
 
-from . import geometry, masks
+from . import masks
 from .controls import InputForm
 from .state import Mask, PaintedMask
+from .viewer import geometry
 from .worker import Worker
 
 _HIDDEN_POLL_MILLISECONDS = 500

@@ -7,9 +7,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
-from .geometry import full_resolution
 from .layers import FILLED_KEY, Outputs
 from .state import Fill, PaintedMask, RandomMask, ValueMask
+from .viewer.geometry import full_resolution
 
 
 def script_for(viewer: ViewerModel, outputs: Outputs) -> str:

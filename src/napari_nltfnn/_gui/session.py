@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from . import geometry, masks
+from . import masks
 from .jobs.control import Control
 from .jobs.damage import propose_mask
 from .jobs.pictures import Picture, Tick
@@ -20,6 +20,7 @@ from .painter import Painter
 from .panels import Panels
 from .state import Fill, PaintedMask, Request
 from .summary import describe
+from .viewer import geometry
 from .worker import Worker
 
 

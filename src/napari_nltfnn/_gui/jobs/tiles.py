@@ -11,8 +11,8 @@ from qtpy.QtCore import QStandardPaths
 
 from ..._arrays.lazy import LazyArray, mapped
 from ..._tiling import TiledRun, lazy_random_mask
-from ..io import as_layer_data
 from ..state import Fill, RandomMask, Request
+from ..viewer.io import as_layer_data
 from .control import Control
 from .pictures import Picture, sample_of, value_range
 

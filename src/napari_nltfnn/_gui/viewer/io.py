@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import compact_block
-from .._arrays.lazy import slabs
-from .._formats import FORMATS, FileError, Volume, read, split_name, usual_suffix, write
-from .._formats.table import format_to_read, header_beside
-from .._masks import value_mask
+from ..._arrays.boxes import compact_block
+from ..._arrays.lazy import slabs
+from ..._formats import FORMATS, FileError, Volume, read, split_name, usual_suffix, write
+from ..._formats.table import format_to_read, header_beside
+from ..._masks import value_mask
 
 # In `layer.metadata`: the file's Volume, with a placeholder of the right shape for its data.
 ORIGIN = "nltfnn_origin"

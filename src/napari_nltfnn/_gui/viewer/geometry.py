@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from napari.utils.transforms import CompositeAffine
 
-from .._completion.result import Window
+from ..._completion.result import Window
 
 # Slices on each side of the one in view that a preview draws on.
 _PREVIEW_REACH = 12

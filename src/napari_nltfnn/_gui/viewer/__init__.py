@@ -1,0 +1,1 @@
+"""What touches napari's layers, camera and files."""
