@@ -55,7 +55,7 @@ def test_kinds_that_cross_each_other_are_all_found_and_named():
     data[30, 30, 2] = np.nan
     before = data.copy()
     assert_found(data, (data != scene()) | (np.arange(44) == 11)[:, None])
-    assert find_damage(data).findings == (
+    assert tuple(find_damage(data).findings[0].text.split("; ")) == (
         "1 voxel with no finite value",
         "9 voxels with the no-data value -9999",
         "1 blank slice at 5 on axis 2",

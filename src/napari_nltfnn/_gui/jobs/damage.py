@@ -10,4 +10,6 @@ def propose_mask(data: Any, rgb: bool) -> tuple[np.ndarray, tuple[str, ...]]:
     from ..._damage import find_damage
 
     damage = find_damage(data)
-    return np.asarray(damage.mask.any(axis=-1) if rgb else damage.mask, np.uint8), damage.findings
+    return np.asarray(damage.mask.any(axis=-1) if rgb else damage.mask, np.uint8), tuple(
+        map(str, damage.findings)
+    )

@@ -5,14 +5,15 @@ to end. A background is made of flats too, so a flat counts only where it cuts a
 """
 
 import math
-from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from ._completion import inputs
+from .._arrays.boxes import whole_box
+from .._completion import inputs
+from .findings import Damage, Finding
 
 _USUAL_NO_DATA = (-1, -99, -999, -9999, -99999, -32767, -32768, 255, 9999, 32767, 65535, 99999)
 _FEWEST_VOXELS = 8  # fewer can be equal by chance
@@ -21,13 +22,7 @@ _MOST_LISTED = 8
 _VOXELS_AT_ONCE = 1 << 21
 
 
-@dataclass(frozen=True)
-class Damage:
-    mask: np.ndarray  # true where a voxel should be filled
-    findings: tuple[str, ...]  # a phrase for each kind found; empty if the data looks sound
-
-
-def find_damage(data: Any) -> Damage:
+def find_damage(data: Any, *, slice_axis: int | None = None, sensitivity: float = 1.0) -> Damage:
     """Look at 2-D to 4-D data in any axis order. The data is not changed."""
     data = inputs.as_array(data, "data")
     inputs.check_shape(tuple(data.shape))
@@ -45,7 +40,10 @@ def find_damage(data: Any) -> Damage:
         values[marked] = np.nan
         findings.append(f"{_counted(np.count_nonzero(marked), 'voxel')} with the no-data value {value:g}")
     findings += _take_flats(values)
-    return Damage(np.isnan(values), tuple(findings))
+    mask = np.isnan(values)
+    place = tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
+    whole = Finding("gap", "; ".join(findings), place, int(mask.sum()), whole_box(mask.shape), mask)
+    return Damage(mask.shape, (whole,) if findings else ())
 
 
 def _no_data_value(values: np.ndarray) -> float | None:
