@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numba
 import numpy as np
+
+from .compiling import exact_kernel
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def schatten(t: float, p: float) -> Shrinkage:
     return Shrinkage(apply, bend=floor, floor=floor)
 
 
-@numba.njit(nogil=True, cache=True)
+@exact_kernel
 def _best_cubic_roots(values: np.ndarray, t: float) -> np.ndarray:
     """For each s, the real root of x³ − s·x² + (1 + 2t)·x − s with the lowest cost."""
     result = np.empty_like(values)

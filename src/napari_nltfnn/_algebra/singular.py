@@ -2,9 +2,9 @@
 
 from functools import partial
 
-import numba
 import numpy as np
 
+from .compiling import exact_kernel
 from .shrinkage import Shrinkage
 from .threads import Workers
 
@@ -78,7 +78,7 @@ def _largest_energy(matrices: np.ndarray) -> float:
     return float(np.vecdot(rows, rows).real.max())
 
 
-@numba.njit(nogil=True, cache=True)
+@exact_kernel
 def _single_precision_eigh(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """NumPy's eigh would work in double precision, and SciPy's would hold the interpreter's lock."""
     squares = np.empty(grams.shape[:2])

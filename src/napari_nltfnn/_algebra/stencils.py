@@ -1,15 +1,10 @@
 """Compiled neighbourhood operations on float32 arrays of four axes. Borders reflect."""
 
-from typing import Any
-
-import numba
 import numpy as np
 
+from .compiling import inlined, kernel
 from .threads import Workers
 
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-kernel: Any = numba.njit(cache=True, **_OPTIONS)  # type: ignore[call-overload]
-inlined: Any = numba.njit(forceinline=True, **_OPTIONS)  # type: ignore[call-overload]
 # A stencil waits for memory, so a voxel takes as long as this many multiply-adds of a matrix product.
 STENCIL_COST = 25
 

@@ -1,14 +1,15 @@
 """Threads over slices, with BLAS held to one thread only while they compute."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from .._machine import core_count
 from .._process_wide import process_wide
 
 Item = TypeVar("Item")
@@ -22,10 +23,6 @@ _LARGEST_PIECE = 2e9
 
 class Cancelled(Exception):
     """The run was stopped between two pieces of work."""
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:
@@ -61,7 +58,9 @@ class Workers:
                     queue.clear()
                     raise
 
-        others = [self._pool.submit(drain) for _ in range(min(self.count, len(queue)) - 1)]
+        others = [
+            self._pool.submit(single_threaded_blas()(drain)) for _ in range(min(self.count, len(queue)) - 1)
+        ]
         try:
             drain()
         finally:
@@ -94,7 +93,19 @@ def _blas() -> ThreadpoolController:
 
 
 @process_wide
+def _limit_for_the_process() -> Iterator[None]:
+    """threadpoolctl lets only the thread that set a limit lift it, and any run may be the last to end."""
+    limit = ExitStack()
+    with ThreadPoolExecutor(1, "nltfnn-limit") as keeper:
+        try:
+            keeper.submit(lambda: limit.enter_context(_blas().limit(limits=1))).result()
+            yield
+        finally:
+            keeper.submit(limit.close).result()
+
+
+@contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    limit = _blas().limit(limits=1)
-    yield
-    limit.restore_original_limits()
+    """Some builds of BLAS have one limit for the process, and others, such as MKL, one for each thread."""
+    with _limit_for_the_process(), _blas().limit(limits=1):
+        yield

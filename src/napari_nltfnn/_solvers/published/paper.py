@@ -10,9 +10,9 @@ for Tensor Completion". The names are the paper's symbols; docs/methods.md lists
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
+from ..._algebra.compiling import exact_kernel
 from ..._algebra.modes import Mode
 from ..._algebra.shrinkage import Shrinkage, log_determinant
 from ..._algebra.threads import Workers
@@ -72,11 +72,10 @@ def _pointwise(kernel: Callable[..., Any], workers: Workers, mu: float, *volumes
     )
 
 
-_kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
 Voxels = np.ndarray
 
 
-@_kernel
+@exact_kernel
 def _update_y(mu: np.float32, x: Voxels, y: Voxels, n: Voxels, w: Voxels, z: Voxels) -> None:
     """Y_i; and in x, what the update of X_i shrinks."""
     for v in range(z.size):
@@ -84,7 +83,7 @@ def _update_y(mu: np.float32, x: Voxels, y: Voxels, n: Voxels, w: Voxels, z: Vox
         x[v] = y[v] - n[v] / mu
 
 
-@_kernel
+@exact_kernel
 def _update_z(
     mu: np.float32,
     y1: Voxels,
@@ -117,7 +116,7 @@ def _update_z(
     return change, smooth_gap, data_gap
 
 
-@_kernel
+@exact_kernel
 def _update_n_w(
     mu: np.float32, x: Voxels, y: Voxels, n: Voxels, w: Voxels, z: Voxels
 ) -> tuple[np.float32, np.float32]:
