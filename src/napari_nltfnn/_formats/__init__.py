@@ -1,13 +1,15 @@
 """Users' files, in and out with their metadata. One module a format, listed in `table`."""
 
 from .errors import ExistsError, FileError
-from .opening import matched, read, read_one, unpacked
+from .matching import matched
+from .opening import read, read_one, unpacked
 from .saving import Saved, check_result, save_result, usual_suffix, write
 from .table import FORMATS, split_name
-from .volume import Volume
+from .volume import Coordinate, Volume
 
 __all__ = [
     "FORMATS",
+    "Coordinate",
     "ExistsError",
     "FileError",
     "Saved",

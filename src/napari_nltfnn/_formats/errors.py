@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import psutil
+
+from .._machine import available_memory
 
 MOST_VOXELS = 2**42
 LONGEST_AXIS = 2**28
@@ -69,7 +70,7 @@ def check_length(path: Path, expected: int) -> None:
 
 def check_fits(path: Path, size: int) -> None:
     """For data that can only be read in one piece."""
-    if size > (free := psutil.virtual_memory().available):
+    if size > (free := available_memory()):
         raise FileError(
             f"{path} needs {size_text(size)} of memory to be read, and {size_text(free)} is free."
         )

@@ -45,7 +45,7 @@ def read(path: Path) -> list[Volume]:
             data,
             name,
             "YXZTC"[: data.ndim] if data.ndim <= 5 else None,
-            header={"hdf5": hdf5},
+            header={"hdf5": hdf5, "axes by habit": True},
             companions=small,
             packed=not hdf5,
             notes=notes,

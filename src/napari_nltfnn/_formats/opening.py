@@ -4,12 +4,11 @@ import os
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import psutil
 
-from .._arrays.lazy import reordered, slabs
+from .._arrays.lazy import slabs
+from .._machine import available_memory
 from .errors import FileError, reading
 from .raw import raw_array
 from .table import format_to_read
@@ -71,24 +70,7 @@ def unpacked(volume: Volume, scratch: Path) -> Volume:
 
 def _loaded(volumes: list[Volume]) -> list[Volume]:
     packed = any(volume.packed for volume in volumes)
-    limit = psutil.virtual_memory().available // 3 if packed else LARGEST_LOADED
+    limit = available_memory() // 3 if packed else LARGEST_LOADED
     if sum(volume.data.nbytes for volume in volumes) > limit:
         return volumes
     return [replace(volume, data=np.asarray(volume.data)) for volume in volumes]
-
-
-def matched(other: Volume, volume: Volume) -> Any:
-    """The data of a mask or reference in the axis order of `volume`, which may be of another format."""
-    # MATLAB's rows and columns are only a habit, so they overrule nothing.
-    if other.axes in ("YX", "XY") and other.format != "matlab" and volume.axes and volume.has_plane:
-        plane = other.arranged(volume.axes).data
-        if all(part in (1, whole) for part, whole in zip(plane.shape, volume.data.shape, strict=True)):
-            return plane
-    if not (other.has_plane and volume.has_plane) or other.data.ndim != volume.data.ndim:
-        return other.data
-    if other.data.shape == volume.data.shape and other.plane_leads == volume.plane_leads:
-        return other.data
-    theirs, ours = other.slices_first().axes, volume.slices_first().axes
-    assert theirs and ours and other.axes and volume.axes
-    turned = reordered(other.data, [other.axes.index(theirs[ours.index(axis)]) for axis in volume.axes])
-    return turned if turned.shape == volume.data.shape else other.data

@@ -1,44 +1,96 @@
 """An array, with what is needed to write it back."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays.lazy import mapped, reordered, repeated
 from .._masks import value_mask
 
+_AXIS_NAMES = {"X": "x", "Y": "y", "Z": "z", "T": "time", "C": "band", "S": "colour"}
+
+
+class Coordinate(NamedTuple):
+    """What each index along an axis stands for. Dates are numbers, in a unit such as "days since 2020"."""
+
+    values: tuple[float, ...]
+    unit: str
+    name: str
+
+
+class MapGrid(NamedTuple):
+    """A pixel's corner at (column, row) lies at x = a·column + b·row + c, y = d·column + e·row + f."""
+
+    crs: str  # WKT or an EPSG code; "" where unknown
+    transform: tuple[float, ...]  # a to f
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """From (column, row, 1) to the centre of that pixel."""
+        return np.reshape([*self.transform, 0, 0, 1], (3, 3)) @ [[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]]
+
+    def with_matrix(self, matrix: np.ndarray) -> "MapGrid":
+        corners = matrix @ [[1, 0, -0.5], [0, 1, -0.5], [0, 0, 1]]
+        return MapGrid(self.crs, tuple(corners[:2].ravel().tolist()))
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """`data` is in the order that the format's users expect: slices last for NIfTI, ENVI and MATLAB."""
+    """`data` is in the order that the format's users expect: slices last for NIfTI, ENVI and MATLAB.
+
+    Layers hold a Volume in their metadata, which users may have pickled: a new field needs a plain default.
+    """
 
     data: Any = field(repr=False)  # a NumPy array, or a lazy one
     name: str = ""  # of the variable or series, where a file can hold several
     # A letter an axis, where the file tells: X columns, Y rows, Z slices, T time, C bands, S colour.
     axes: str | None = None
+    dimensions: tuple[str, ...] | None = None  # the file's own names for its axes
+
     scale: tuple[float, ...] | None = None
     units: tuple[str, ...] | None = None  # of `scale`, "" where unknown
+    # At most one of these three says where the volume lies, in `units`.
     affine: list[list[float]] | None = None  # from the indices along X, Y and Z to RAS coordinates
+    grid: MapGrid | None = None
+    origin: tuple[float, ...] | None = None  # of the first voxel, along each axis
+
     wavelengths: tuple[float, ...] | None = None
+    wavelength_unit: str = ""
+    band_names: tuple[str, ...] | None = None
+    coordinates: tuple[Coordinate | None, ...] | None = None  # dates, depths, echo times
+
     nodata: float | None = None
-    bad_slices: tuple[int, ...] = ()  # along C if there is such an axis, otherwise along Z
+    more_nodata: tuple[float, ...] = ()  # other values that mean the same
+    bad_slices: tuple[int, ...] = ()  # along `band_axis`
+    lost: Any = field(default=None, repr=False)  # a lazy mask of further voxels that the file lacks or hides
+    padding: tuple[float, float] | None = None  # the range of values that lie outside the scan
+
     # The two headers are JSON in the terms of `format`. What describes the values stands apart, since
     # it does not hold for a mask of the same volume.
     format: str = ""
     header: dict[str, Any] = field(default_factory=dict, repr=False)
     value_header: dict[str, Any] = field(default_factory=dict, repr=False)
-    companions: dict[str, Any] = field(default_factory=dict, repr=False)  # the file's small variables
+    details: tuple[str, ...] = ()  # in words, what only the headers hold
+    unread: tuple[str, ...] = ()  # in words, what the file holds and no result gets
+
     path: Path | None = None
+    stored_as: str = ""  # the format of `path`; zarr can hold the headers of another
+    companions: dict[str, Any] = field(default_factory=dict, repr=False)  # the file's small variables
+    attached: tuple[str, ...] = ()  # the file's other parts, which a result in the same format copies
+    left_out: tuple[str, ...] = ()  # and those that only a result written in place keeps
     packed: bool = False  # stored so that a small box cannot be read alone
     notes: tuple[str, ...] = ()  # what the reader assumed or skipped
 
     def sibling(self, data: Any, name: str) -> "Volume":
         """Other values on the same grid, such as a mask."""
-        return replace(self, data=data, name=name, nodata=None, bad_slices=(), value_header={}, companions={})
+        unmarked: dict[str, Any] = {"nodata": None, "more_nodata": (), "bad_slices": (), "lost": None}
+        others: dict[str, Any] = {"companions": {}, "attached": (), "left_out": (), "unread": ()}
+        return replace(self, data=data, name=name, padding=None, value_header={}, **unmarked, **others)
 
     def along(self, axis: str) -> tuple[float, str] | None:
         """The voxel size along an axis and its unit, if the file gave one."""
@@ -56,8 +108,17 @@ class Volume:
         def pick(values: Sequence[Any] | None, absent: Any) -> Any:
             return values and tuple(absent if axis is None else values[axis] for axis in order)
 
-        data = reordered(self.data, order)
-        return replace(self, data=data, axes=axes, scale=pick(self.scale, 1.0), units=pick(self.units, ""))
+        return replace(
+            self,
+            data=reordered(self.data, order),
+            lost=None if self.lost is None else reordered(self.lost, order),
+            axes=axes,
+            dimensions=pick(self.dimensions, ""),
+            scale=pick(self.scale, 1.0),
+            units=pick(self.units, ""),
+            origin=pick(self.origin, 0.0),
+            coordinates=pick(self.coordinates, None),
+        )
 
     @property
     def has_plane(self) -> bool:
@@ -89,9 +150,33 @@ class Volume:
         return self.arranged("".join(axis for axis, length in lengths if length > 1 or axis in "YX"))
 
     @property
+    def slice_axis(self) -> int | None:
+        """The axis along which the images are most alike: bands, or else time, or else slices."""
+        axes = self.axes or ""
+        return next((axes.index(a) for a in "CTZ" if a in axes and self.data.shape[axes.index(a)] > 1), None)
+
+    @property
     def band_axis(self) -> int:
         assert self.axes is not None
         return self.axes.index("C" if "C" in self.axes else "Z")
+
+    @property
+    def axis_names(self) -> tuple[str, ...] | None:
+        if self.axes is None:
+            return self.dimensions
+        own = zip(self.dimensions or [""] * len(self.axes), self.axes, strict=True)
+        return tuple(name or _AXIS_NAMES.get(axis, axis.lower()) for name, axis in own)
+
+    def coordinate(self, axis: int) -> Coordinate | None:
+        """What to plot a spectrum or a time course against."""
+        if self.coordinates and self.coordinates[axis]:
+            return self.coordinates[axis]
+        letter = self.axes[axis] if self.axes else ""
+        if letter == "C" and self.wavelengths:
+            return Coordinate(self.wavelengths, self.wavelength_unit, "wavelength")
+        if letter == "T" and (step := self.along("T")):
+            return Coordinate(tuple(step[0] * i for i in range(self.data.shape[axis])), step[1], "time")
+        return None
 
     def no_data_description(self) -> str | None:
         parts = [] if self.nodata is None else [f"the value {self.nodata:g}"]
@@ -99,22 +184,44 @@ class Volume:
             parts.append(
                 f"{count} {'bad band' if 'C' in (self.axes or '') else 'lost slice'}{'s' * (count > 1)}"
             )
+        if self.lost is not None:
+            parts.append("lost or masked pixels")
         return " and ".join(parts) or None
 
     def no_data_mask(self) -> Any:
         """The voxels that the file itself marks as missing, or None. It is lazy if the data is."""
-        if self.nodata is None and not self.bad_slices:
+        if not self.no_data_description():
             return None
-        bad = np.zeros([1] * self.data.ndim, bool)
+        masks = [] if self.lost is None else [self.lost]
         if self.bad_slices:
             bad = np.isin(np.arange(self.data.shape[self.band_axis]), self.bad_slices)
             bad = bad.reshape([-1 if axis == self.band_axis else 1 for axis in range(self.data.ndim)])
-        mask = mapped(partial(_marked, self.nodata), bool, self.data, repeated(bad, self.data.shape))
+            masks.append(repeated(bad, self.data.shape))
+        return self._mask(partial(_marked, (self.nodata, *self.more_nodata)), *masks)
+
+    def padding_mask(self) -> Any:
+        """The voxels outside the scan, which are neither data nor missing, or None."""
+        return self.padding and self._mask(partial(_within, *self.padding))
+
+    def _mask(self, function: Callable[..., np.ndarray], *others: Any) -> Any:
+        mask = mapped(function, bool, self.data, *others)
         return np.asarray(mask) if isinstance(self.data, np.ndarray) else mask
 
 
-def _marked(nodata: float | None, values: np.ndarray, bad: np.ndarray) -> np.ndarray:
-    return value_mask(values, nodata) | bad
+def _marked(marks: tuple[float | None, ...], values: np.ndarray, *masks: np.ndarray) -> np.ndarray:
+    return reduce(np.logical_or, [*(value_mask(values, mark) for mark in marks), *masks])
+
+
+def _within(low: float, high: float, values: np.ndarray) -> np.ndarray:
+    return (low <= values) & (values <= high)
+
+
+def marks(values: Sequence[float], dtype: np.dtype) -> dict[str, Any]:
+    """The fields for these no-data values. Headers round the lowest float32, as to -3.40282e+38."""
+    end = float(np.finfo(dtype).max) if dtype.kind == "f" else np.inf
+    ends = [math.copysign(end, value) for value in values if math.isclose(abs(value), end, rel_tol=1e-5)]
+    distinct = list(dict.fromkeys(map(float, [*ends, *values])))
+    return {"nodata": distinct[0] if distinct else None, "more_nodata": tuple(distinct[1:])}
 
 
 def voxel_size(value: Any) -> float:
