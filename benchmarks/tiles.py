@@ -16,7 +16,7 @@ import numpy as np
 import zarr
 
 from napari_nltfnn._arrays.boxes import blocks
-from napari_nltfnn._tiling import lazy_random_mask
+from napari_nltfnn._masks import lazy_random_mask
 
 RATE = 0.3
 

@@ -27,6 +27,11 @@ def peak_of(truth: ArrayLike) -> float:
     return float(high) - float(low) or 1.0
 
 
+def decibels(peak: float, mean_square: float) -> float:
+    """The PSNR of a mean squared error."""
+    return 20 * math.log10(peak or 1.0) - 10 * math.log10(mean_square) if mean_square else math.inf
+
+
 def psnr(
     estimate: ArrayLike, truth: ArrayLike, *, where: ArrayLike | None = None, peak: float | None = None
 ) -> float:
@@ -36,9 +41,7 @@ def psnr(
     for errors, _ in _errors(estimate, truth, where, peak or peak_of(truth)):
         squares += float(np.einsum("i,i", errors, errors))
         count += errors.size
-    if count == 0:
-        return math.nan
-    return math.inf if squares == 0 else -10 * math.log10(squares / count)
+    return decibels(1.0, squares / count) if count else math.nan
 
 
 def rse(estimate: ArrayLike, truth: ArrayLike) -> float:

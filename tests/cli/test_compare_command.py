@@ -9,7 +9,7 @@ from volumes import gaps, smooth_volume
 
 from napari_nltfnn import complete
 from napari_nltfnn._cli import main
-from napari_nltfnn._comparison import contest, settings_for, study
+from napari_nltfnn._comparison import comparison, settings_for, study
 from napari_nltfnn._comparison.store import Store
 from napari_nltfnn._metrics import psnr
 
@@ -25,13 +25,13 @@ def _in_a_folder_with_a_volume(tmp_path, monkeypatch):
 @pytest.fixture
 def runs(monkeypatch):
     """The methods that were really run. Figures are left out, as they take most of the time."""
-    started, real = [], contest.Run
+    started, real = [], comparison.Run
 
-    def counting(data, missing, settings, reference):
+    def counting(inputs, settings):
         started.append(settings.method)
-        return real(data, missing, settings, reference)
+        return real(inputs, settings)
 
-    monkeypatch.setattr(contest, "Run", counting)
+    monkeypatch.setattr(comparison, "Run", counting)
     monkeypatch.setattr(study, "write_figures", lambda *arguments: None)
     return started
 
@@ -71,7 +71,7 @@ def test_gaps_of_its_own_are_not_taken_for_truth(runs):
 
 
 def test_an_interrupted_comparison_goes_on_where_it_was(runs, monkeypatch):
-    words, counting = "in.npy --sampling-rate 0.5 0.7 --methods tnn tnn-dct", contest.Run
+    words, counting = "in.npy --sampling-rate 0.5 0.7 --methods tnn tnn-dct", comparison.Run
 
     def interrupted(*arguments):
         if len(runs) == 3:
@@ -79,7 +79,7 @@ def test_an_interrupted_comparison_goes_on_where_it_was(runs, monkeypatch):
         return counting(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(contest, "Run", interrupted)
+        patch.setattr(comparison, "Run", interrupted)
         assert compare(words) != 0
     before = table()
     assert compare(words) == 0

@@ -9,6 +9,7 @@ from napari_nltfnn import complete
 from napari_nltfnn._comparison import Comparison, Row, as_csv, as_latex, as_markdown, cells, settings_for
 from napari_nltfnn._comparison.figures import convergence_figure, per_slice_figure, slices_figure
 from napari_nltfnn._comparison.slicing import image_of, slice_axis_of
+from napari_nltfnn._inputs import Inputs
 from napari_nltfnn._metrics import psnr, scores
 
 TRUTH = smooth_volume((18, 20, 8))
@@ -16,8 +17,12 @@ MISSING = gaps(TRUTH.shape)
 POOR, GOOD = settings_for("tnn-dct", max_iterations=3), settings_for("tnn")
 
 
+def comparison_of(data, missing, entries, reference=None):
+    return Comparison(Inputs.of(data, missing, reference=reference), entries)
+
+
 def finished(*arguments):
-    comparison = Comparison(*arguments)
+    comparison = comparison_of(*arguments)
     return comparison, list(comparison)
 
 
@@ -51,7 +56,7 @@ def test_a_method_scores_the_same_whoever_it_is_compared_with():
 
 
 def test_stop_keeps_the_method_at_work_and_starts_no_other():
-    comparison = Comparison(TRUTH, MISSING, [POOR, GOOD, POOR], TRUTH)
+    comparison = comparison_of(TRUTH, MISSING, [POOR, GOOD, POOR], TRUTH)
     for update in comparison:
         if (update.index, update.iteration) == (1, 5):
             comparison.stop()
@@ -70,7 +75,7 @@ def test_stop_keeps_the_method_at_work_and_starts_no_other():
 )
 def test_bad_input_is_refused_before_any_run(arguments, cause):
     with pytest.raises(ValueError, match=cause):
-        Comparison(*arguments)
+        comparison_of(*arguments)
 
 
 def rows_named(name):

@@ -16,6 +16,7 @@ from napari_nltfnn._completion import run as run_module
 from napari_nltfnn._completion.holdout import SCATTERED, plan_holdout, structured_part
 from napari_nltfnn._completion.run import Run
 from napari_nltfnn._completion.windows import plan_windows
+from napari_nltfnn._inputs import Inputs
 from napari_nltfnn._masks import random_mask, value_mask
 from napari_nltfnn._settings import Settings
 from napari_nltfnn._solvers.adaptive import FAST
@@ -186,7 +187,7 @@ def test_stop_in_the_middle_of_any_step(preset):
             return self.left < 0
 
     for checks in (0, 3, 40, 400, 1200):
-        run = Run(np.where(MISSING, np.nan, X), None, Settings(preset=preset), threads=1)
+        run = Run(Inputs.of(np.where(MISSING, np.nan, X)), Settings(preset=preset), threads=1)
         run._stopped = Tripwire()
         run._stopped.left = checks
         steps = len(list(run))

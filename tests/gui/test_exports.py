@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QMessageBox
 from volumes import smooth_volume
 
 from napari_nltfnn import complete
-from napari_nltfnn._completion import inputs
+from napari_nltfnn._completion import limits
 from napari_nltfnn._gui.jobs import tiles
 from napari_nltfnn._settings import Settings
 
@@ -125,8 +125,8 @@ def test_an_image_beyond_memory_is_filled_in_tiles_and_saved(user, monkeypatch, 
     truth = smooth_volume((6, 40, 90))
     volume = truth.copy()
     volume[2, 20, 5] = volume[3, 10:12, 80] = 9
-    needed = inputs.memory_needed(volume.shape, volume.dtype, Settings())
-    monkeypatch.setattr(inputs, "available_memory", lambda: needed)
+    needed = limits.memory_needed(volume.shape, volume.dtype, Settings())
+    monkeypatch.setattr(limits, "available_memory", lambda: needed)
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tiles, "_scratch_parent", lambda: scratch)
     user.viewer.add_image(da.from_array(volume))

@@ -6,7 +6,7 @@ from gui.driver import HOLE, SHAPE, TRUTH, damaged
 from qtpy.QtWidgets import QWidget
 
 from napari_nltfnn import complete
-from napari_nltfnn._completion import inputs
+from napari_nltfnn._completion import limits
 from napari_nltfnn._gui import warm_up
 
 
@@ -199,7 +199,7 @@ def test_a_no_data_value_does_not_set_the_contrast_of_the_result(user):
 
 
 def test_a_preview_too_large_for_memory_is_refused_with_its_size(user, monkeypatch):
-    monkeypatch.setattr(inputs, "available_memory", lambda: 1000)
+    monkeypatch.setattr(limits, "available_memory", lambda: 1000)
     user.open_sampled()
     user.press(user.bar.preview)
     user.settle()

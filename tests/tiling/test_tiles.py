@@ -19,13 +19,14 @@ from volumes import gaps, rmse, smooth_volume
 from napari_nltfnn import complete
 from napari_nltfnn._arrays.lazy import LazyArray
 from napari_nltfnn._cli import main
-from napari_nltfnn._completion import inputs
+from napari_nltfnn._completion import limits
 from napari_nltfnn._formats import FileError, Volume, read_one, write
+from napari_nltfnn._inputs import Inputs
+from napari_nltfnn._masks import lazy_random_mask
 from napari_nltfnn._metrics import scores
 from napari_nltfnn._settings import Settings
-from napari_nltfnn._tiling import TiledRun, lazy_random_mask, needs_tiles, tiles_folder
+from napari_nltfnn._tiling import TiledRun, needs_tiles, tiles_folder
 from napari_nltfnn._tiling.grid import plan_grid
-from napari_nltfnn._tiling.source import lazy_fit
 
 CLEAN = smooth_volume((56, 60, 8))
 TRUTH = CLEAN + np.random.default_rng(5).normal(0, 0.01, CLEAN.shape).astype(np.float32)
@@ -35,14 +36,14 @@ SEEDED = settings(max_examples=40, derandomize=True, deadline=None, database=Non
 
 
 def budget(tile, settings=None):
-    return int(inputs.memory_needed(tile, np.float32, settings or Settings()) / 0.85) + 1
+    return int(limits.memory_needed(tile, np.float32, settings or Settings()) / 0.85) + 1
 
 
 FOUR_TILES = budget((34, 36, 8))
 
 
 def tiled(output, data=DAMAGED, missing=MISSING, settings=None, memory=FOUR_TILES, until=None, **options):
-    run = TiledRun(data, missing, settings or Settings(), output, memory=memory, **options)
+    run = TiledRun(Inputs.of(data, missing), settings or Settings(), output, memory=memory, **options)
     for progress in run:
         if until and progress.message.startswith(until):
             run.stop()
@@ -59,7 +60,7 @@ def plain(tmp_path_factory):
 def test_tiles_cover_the_volume_within_the_budget_and_their_weights_sum_to_one(shape, side):
     memory = budget((side,) * len(shape))
     grid = plan_grid(shape, np.float32, Settings(), memory)
-    assert inputs.memory_needed(grid.largest, np.float32, Settings()) <= memory
+    assert limits.memory_needed(grid.largest, np.float32, Settings()) <= memory
     total = np.zeros(shape)
     for index in grid.indices:
         weight = grid.weight(index, grid.box(index))
@@ -203,10 +204,13 @@ def test_a_folder_in_the_way_and_a_small_disk_are_reported(tmp_path, monkeypatch
 def test_a_huge_lazy_volume_is_planned_without_being_read(tmp_path):
     huge = LazyArray((2000,) * 3, np.float32, pytest.fail)
     assert needs_tiles(huge.shape, huge.dtype, Settings()) and not needs_tiles(TRUTH.shape, "f4", Settings())
-    assert TiledRun(huge, None, Settings(), tmp_path / "out.zarr", memory=10**9).result().status == "stopped"
+    assert (
+        TiledRun(Inputs.of(huge), Settings(), tmp_path / "out.zarr", memory=10**9).result().status
+        == "stopped"
+    )
     with pytest.raises(ValueError, match=r"more than 100,000 tiles.*GB of memory"):
-        TiledRun(huge, None, Settings(), tmp_path / "out.zarr", memory=10**6)
-    assert len(pickle.dumps(lazy_fit(np.ones((50, 60), bool), (2000, 50, 60)))) < 5000
+        TiledRun(Inputs.of(huge), Settings(), tmp_path / "out.zarr", memory=10**6)
+    assert len(pickle.dumps(Inputs.of(huge, np.ones((1, 1, 2000))).missing)) < 5000
 
 
 @pytest.mark.parametrize(
@@ -218,7 +222,7 @@ def test_the_command_tiles_by_budget_or_by_need(suffix, out, plain, tmp_path, mo
     np.save("truth.npy", TRUTH)
     line = f"complete in{suffix} out{out} --reference truth.npy --report r.json --save-uncertainty"
     if suffix == ".zarr":
-        monkeypatch.setattr(inputs, "available_memory", lambda: 2 * FOUR_TILES)
+        monkeypatch.setattr(limits, "available_memory", lambda: 2 * FOUR_TILES)
     else:
         line += f" --memory {FOUR_TILES / 1000}kB"
     assert main(line.split()) == 0
@@ -245,8 +249,7 @@ def test_a_cluster_gives_the_same_fill_though_a_worker_is_killed(plain, tmp_path
     with LocalCluster(**options, local_directory=str(tmp_path)) as cluster, Client(cluster) as client:
         nannies = {nanny.worker_address: nanny for nanny in cluster.workers.values()}
         run = TiledRun(
-            data,
-            MISSING,
+            Inputs.of(data, MISSING),
             Settings(),
             tmp_path / "out.zarr",
             memory=FOUR_TILES,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .boxes import Box, slab_boxes
+from .boxes import Box, blocks, box_shape, offset, slab_boxes
 
 Fetch = Callable[[Box], np.ndarray]
 
@@ -37,6 +37,18 @@ class LazyArray:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[...], dtype)
+
+
+def fetched(array: Any, box: Box, between_blocks: Callable[[], None] | None = None) -> np.ndarray:
+    """A box of any array, in memory and with its mask if it has one. Of a NumPy array it is a view."""
+    if between_blocks is None or isinstance(array, np.ndarray):
+        block = array[box]
+        return np.asanyarray(block.compute() if hasattr(block, "compute") else block)
+    values = np.ma.empty(box_shape(box), array.dtype)
+    for inner in blocks(values.shape):
+        between_blocks()
+        values[inner] = fetched(array, offset(inner, box))
+    return values
 
 
 def slabs(data: Any, dtype: Any = None, whole_axes: int = 0) -> Iterator[np.ndarray]:

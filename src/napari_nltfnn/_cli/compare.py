@@ -9,7 +9,7 @@ from .._settings import METHOD_NAMES
 
 if TYPE_CHECKING:
     from .._comparison.study import Case
-    from .._formats import Volume
+    from .._inputs import Inputs
     from .._settings import Settings
 
 _DEFAULT_RATE = 0.1
@@ -107,48 +107,34 @@ def _check_input(path: Path, entries: list["Settings"], args: argparse.Namespace
     """Fail now, not hours later when this volume's turn comes."""
     import numpy as np
 
+    from .._comparison.comparison import check_entries
     from .._comparison.slicing import image_of, slice_axis_of
-    from .._completion import inputs
-    from .._formats import read_one
 
-    volume = read_one(path, args.variable, lazy=True)
-    shape = tuple(volume.data.shape)
     try:
-        inputs.check_shape(shape)
+        inputs = _inputs(path, args)
         for settings in entries:
-            inputs.check_settings(settings, shape)
-            inputs.check_size(shape, inputs.memory_needed(shape, volume.data.dtype, settings))
-        image_of(np.broadcast_to(False, shape), slice_axis_of(shape, args.slice_axis), args.slice)
-        _given_mask(volume, args)
+            check_entries(inputs, [settings])
+        image_of(
+            np.broadcast_to(False, inputs.shape), slice_axis_of(inputs.shape, args.slice_axis), args.slice
+        )
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+        raise ValueError(str(error) if path.name in str(error) else f"{path}: {error}") from error
 
 
-def _given_mask(volume: "Volume", args: argparse.Namespace) -> Any:
-    from .._completion.inputs import fit_mask
-    from .._formats import matched, read_one
+def _inputs(path: Path, args: argparse.Namespace) -> "Inputs":
+    from .._formats import read_one
+    from .inputs import inputs_of
 
-    return None if args.mask is None else fit_mask(matched(read_one(args.mask), volume), volume.data.shape)
+    return inputs_of(read_one(path, args.variable, lazy=True), args, lambda volume: volume, [])
 
 
 def _cases(named: dict[str, Path], rates: list[float | None], args: argparse.Namespace) -> Iterator["Case"]:
     """One volume at a time is in memory."""
-    import numpy as np
-
     from .._comparison.study import Case
-    from .._completion import inputs
-    from .._formats import read_one
-    from .._masks import value_mask
 
     for name, path in named.items():
-        volume = read_one(path, args.variable)
-        values, gaps = inputs.load(volume.data, _given_mask(volume, args))
-        if args.nodata is not None:
-            gaps |= value_mask(values, args.nodata)
-        elif args.mask is None and (own := volume.no_data_mask()) is not None:
-            gaps |= np.asarray(own)
+        inputs = _inputs(path, args).loaded()
+        has_gaps = args.mask or args.nodata is not None or inputs.read().fill.any()
         for rate in rates:
-            if rate is None and (gaps.any() or args.mask is not None or args.nodata is not None):
-                yield Case(name, None, values, gaps, None)
-            else:
-                yield Case.sampled(name, values, rate or _DEFAULT_RATE, args.seed, gaps)
+            rate = rate or (None if has_gaps else _DEFAULT_RATE)
+            yield Case(name, rate, inputs if rate is None else inputs.sampled(rate, args.seed))

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._completion import inputs
+from .._completion import limits
 from .._completion.result import Result
 from .._completion.run import Run
 from .._formats import Volume, save_result, unpacked
-from .._metrics import scores
+from .._inputs import check_shape
 from .._report import report_of
 from .._settings import Settings
 from .._solvers import method_for
 from .._tiling import TiledRun, needs_tiles, tiles_folder
-from .._tiling.scores import blockwise_scores
-from .masks import missing_and_reference
+from .._tiling.scores import scores_of
+from .inputs import inputs_of
 from .messages import progress_bar, tell
 
 
@@ -28,8 +28,8 @@ def complete_file(
 ) -> dict[str, Any]:
     """Fill `volume`, write it, say how it went, and return the report."""
     shape = tuple(volume.data.shape)
-    inputs.check_shape(shape)
-    inputs.check_settings(settings, shape)
+    check_shape(shape)
+    limits.check_settings(settings, shape)
     holds_out = method_for(settings).self_tuning if settings.holdout is None else settings.holdout
     if arguments.save_uncertainty and not holds_out:
         raise ValueError("The uncertainty comes from the hold-out: --save-uncertainty needs --holdout here.")
@@ -59,14 +59,15 @@ def _fill(
     scratch: Path | None,
 ) -> dict[str, Any]:
     """In tiles if there is a `scratch` folder, into which compressed inputs are unpacked."""
-    tiled = scratch is not None
 
     def opened(volume: Volume) -> Volume:
         return unpacked(volume, scratch) if scratch else replace(volume, data=np.asarray(volume.data))
 
     volume = opened(volume)
     notes = list(volume.notes)
-    missing, reference = missing_and_reference(volume, settings.seed, arguments, opened, notes)
+    inputs = inputs_of(volume, arguments, opened, notes)
+    if arguments.sampling_rate is not None:
+        inputs = inputs.sampled(arguments.sampling_rate, settings.seed)
     report: dict[str, Any] = {}
 
     def deliver(result: Result) -> Result:
@@ -77,9 +78,7 @@ def _fill(
             notes.append(
                 "Nothing is missing, so the result is a copy. Say what to fill with --mask or --nodata."
             )
-        found = None
-        if reference is not None:
-            found = (blockwise_scores if tiled else scores)(result.data, reference, result.filled)
+        found = scores_of(result, inputs)
         # The report is drawn up first: once the result is saved, nothing is left to interrupt.
         report.update(report_of(result, scores=found, input=path, output=output))
         saved = save_result(
@@ -95,16 +94,11 @@ def _fill(
         return result
 
     with progress_bar(path.name, arguments.quiet) as show:
-        if tiled:
-            options: dict[str, Any] = {
-                "memory": arguments.memory,
-                "scheduler": arguments.scheduler,
-                "deliver": deliver,
-            }
-            _run_tiles(TiledRun(volume.data, missing, settings, output, **options), output, show)
+        if scratch:
+            options = {"memory": arguments.memory, "scheduler": arguments.scheduler, "deliver": deliver}
+            _run_tiles(TiledRun(inputs, settings, output, **options), output, show)
         else:
-            reference = None if reference is None else np.asarray(reference)
-            deliver(_run_whole(Run(volume.data, missing, settings, reference), show))
+            deliver(_run_whole(Run(inputs, settings), show))
     return report
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from .._arrays.axes import ranked_axes
 from .._metrics import per_slice
 
 
 def slice_axis_of(shape: tuple[int, ...], slice_axis: int | None = None) -> int | None:
     """The given axis, or the shortest that is not a fourth axis of channels. None for a single image."""
-    axes = sorted((axis for axis, n in enumerate(shape) if n > 1), key=lambda axis: (shape[axis], -axis))
+    axes = ranked_axes(shape)
     if len(axes) < 3:
         return None
     return axes[-3] if slice_axis is None else slice_axis % len(shape)

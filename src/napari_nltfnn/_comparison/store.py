@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._formats import FileError, atomic, versioned
+from .._inputs import Voxels
 from .._settings import Settings
 from .._version import __version__
 from .entries import label_of
@@ -16,12 +17,19 @@ from .outcome import Outcome
 _KIND, _VERSION = "comparison", 1
 
 
-def run_key(values: np.ndarray, missing: np.ndarray, scored_by_truth: bool, settings: Settings) -> str:
+def run_key(voxels: Voxels, settings: Settings) -> str:
     """A digest of all that decides an outcome, so that a run is never reused for another."""
-    facts = [__version__, values.shape, values.dtype.str, scored_by_truth, settings.as_keywords()]
+    values = voxels.values
+    facts = [
+        __version__,
+        values.shape,
+        values.dtype.str,
+        voxels.reference is not None,
+        settings.as_keywords(),
+    ]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
     digest.update(np.ascontiguousarray(values).view(np.uint8).data)
-    digest.update(np.packbits(missing).tobytes())
+    digest.update(np.packbits(voxels.fill).tobytes())
     return digest.hexdigest()[:24]
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from .._formats import ExistsError, atomic
-from .._masks import random_mask
+from .._inputs import Inputs
 from .._settings import Settings
-from .contest import Comparison, Update
+from .comparison import Comparison, Update
 from .figures import per_slice_figure, slices_figure
 from .outcome import Outcome
 from .slicing import image_of, slice_axis_of, slice_scores
@@ -22,24 +22,15 @@ _TABLES = {"results.csv": as_csv, "results.md": as_markdown, "results.tex": as_l
 
 @dataclass(frozen=True)
 class Case:
-    """One volume under one mask. `truth` is None where the gaps are the volume's own."""
+    """One volume under one mask. There is no rate where the gaps are the volume's own."""
 
     name: str
     sampling_rate: float | None
-    values: np.ndarray = field(repr=False)
-    missing: np.ndarray = field(repr=False)
-    truth: np.ndarray | None = field(repr=False)
+    inputs: Inputs = field(repr=False)
 
     @classmethod
-    def sampled(
-        cls, name: str, values: np.ndarray, rate: float, seed: int = 0, unknown: np.ndarray | None = None
-    ) -> "Case":
-        """Under the standard random mask. Voxels that were `unknown` already are filled but not scored."""
-        missing = random_mask(values.shape, rate, seed)
-        if unknown is None or not unknown.any():
-            return cls(name, rate, values, missing, values)
-        truth = np.where(unknown, np.float32("nan"), values)
-        return cls(name, rate, truth, missing | unknown, truth)
+    def sampled(cls, name: str, values: np.ndarray, rate: float, seed: int = 0) -> "Case":
+        return cls(name, rate, Inputs.of(values).sampled(rate, seed))
 
     @property
     def title(self) -> str:
@@ -52,9 +43,9 @@ def outcome_of(
     case: Case, settings: Settings, store: Store, watch: Callable[[Update], object] | None = None
 ) -> Outcome:
     """From the store, or else run now and stored."""
-    key = run_key(case.values, case.missing, case.truth is not None, settings)
+    key = run_key(case.inputs.read(), settings)
     if (outcome := store.load(key, settings)) is None:
-        comparison = Comparison(case.values, case.missing, [settings], case.truth)
+        comparison = Comparison(case.inputs, [settings])
         for update in comparison:
             if watch:
                 watch(update)
@@ -86,14 +77,15 @@ def file_stem(name: str) -> str:
 
 def write_figures(folder: Path, case: Case, outcomes: Sequence[Outcome], shown: int | None = None) -> None:
     """Slice `shown` of every fill side by side and, if the truth is known, the scores of each slice."""
-    axis = slice_axis_of(case.values.shape, outcomes[0].settings.slice_axis)
-    images = {} if case.truth is None else {"Original": image_of(case.truth, axis, shown)}
-    observed = np.where(image_of(case.missing, axis, shown), np.nan, image_of(case.values, axis, shown))
+    voxels = case.inputs.read()
+    axis = slice_axis_of(case.inputs.shape, outcomes[0].settings.slice_axis)
+    images = {} if voxels.reference is None else {"Original": image_of(voxels.reference, axis, shown)}
+    observed = np.where(image_of(voxels.fill, axis, shown), np.nan, image_of(voxels.values, axis, shown))
     images["Observed"] = observed
     images |= {outcome.label: image_of(outcome.data, axis, shown) for outcome in outcomes}
     figures = {"slices": slices_figure(images, case.title)}
-    if case.truth is not None:
-        curves = {outcome.label: slice_scores(outcome.data, case.truth, axis) for outcome in outcomes}
+    if voxels.reference is not None:
+        curves = {outcome.label: slice_scores(outcome.data, voxels.reference, axis) for outcome in outcomes}
         figures["per-slice"] = per_slice_figure(curves, case.title)
     rate = "" if case.sampling_rate is None else f"-{case.sampling_rate}"
     (folder / "figures").mkdir(exist_ok=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._inputs import Inputs
 from .._settings import Settings
 from .result import Progress, Result
 
@@ -101,7 +102,7 @@ def complete(
         slice_axis=slice_axis,
         holdout=holdout,
     )
-    run = Run(data, missing, settings, reference)
+    run = Run(Inputs.of(data, missing, reference=reference), settings)
     for progress in run:
         if callback is not None and callback(progress):
             break

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from .._arrays.axes import ranked_axes
 from .._settings import Settings
 
 _SAMPLE = 50_000
@@ -100,8 +101,7 @@ class Frame:
 
 def _axis_groups(shape: tuple[int, ...], self_tuning: bool, slice_axis: int | None) -> list[list[int]]:
     """For each of the solver's axes, the user's axes that make it up; none for an axis added as padding."""
-    # Of axes equally short, the last is taken for the slices, as the paper stores them.
-    axes = sorted((axis for axis, n in enumerate(shape) if n > 1), key=lambda axis: (shape[axis], -axis))
+    axes = ranked_axes(shape)
     chosen = [] if slice_axis is None else [slice_axis % len(shape)]
     chosen = [axis for axis in chosen if axis in axes]
     rest = [axis for axis in axes if axis not in chosen]

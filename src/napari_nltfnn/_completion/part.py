@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._algebra.threads import Workers
+from .._arrays.boxes import Box, offset
 from .._settings import Settings
 from .._solvers.base import HeldOut, Method, Problem, Step
 from .frame import Frame
 from .holdout import plan_holdout
-from .result import Transforms, Window
+from .result import Transforms
 from .trust import Assessment, as_if_given_back, assess
 from .uncertainty import expected_error
 
@@ -23,16 +24,13 @@ class Part:
         self,
         data: np.ndarray,
         missing: np.ndarray,
-        window: Window,
-        box: Window,
+        window: Box,
+        box: Box,
         method: Method,
         settings: Settings,
     ) -> None:
         self.window, self.box = window, box
-        self._inner = tuple(
-            slice(part.start - outer.start, part.stop - outer.start)
-            for part, outer in zip(box, window, strict=True)
-        )
+        self._inner = offset(box, window, inward=True)
         self._method, self._filled = method, missing[box]
         self._count = int(np.count_nonzero(self._filled))
         self.frame = Frame(data[window], missing[window], method.self_tuning, settings.slice_axis)

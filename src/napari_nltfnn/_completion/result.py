@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-Window = tuple[slice, ...]
+from .._arrays.boxes import Box
 
 
 class Transforms(tuple[np.ndarray, ...]):
@@ -15,9 +15,9 @@ class Transforms(tuple[np.ndarray, ...]):
     An axis that a method does not transform has the identity.
     """
 
-    window: Window
+    window: Box
 
-    def __new__(cls, matrices: Iterable[np.ndarray] = (), window: Window = ()) -> "Transforms":
+    def __new__(cls, matrices: Iterable[np.ndarray] = (), window: Box = ()) -> "Transforms":
         self = super().__new__(cls, matrices)
         self.window = window
         return self

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._algebra.threads import Cancelled, Workers, single_threaded_blas
+from .._arrays.axes import ranked_axes
+from .._arrays.boxes import Box, box_shape, box_size, whole_box
+from .._inputs import Inputs, nothing_observed
 from .._settings import Settings
 from .._solvers import method_for
 from .._solvers.base import Step, slice_axis_is_evident
-from . import inputs, windows
+from . import limits, windows
 from .part import Part
 from .result import Progress, Record, Result, Transforms
 from .scoring import ReferenceScore
@@ -26,30 +29,29 @@ _QUICK_VOXELS = 4_000_000
 class Run:
     """Iterate to solve, `stop` from any thread, and ask for the `result` when the loop is left."""
 
-    def __init__(
-        self, data: Any, missing: Any, settings: Settings, reference: Any = None, threads: int | None = None
-    ) -> None:
+    def __init__(self, inputs: Inputs, settings: Settings, threads: int | None = None) -> None:
         began = time.perf_counter()
         self.settings, self._method, self._threads = settings, method_for(settings), threads
-        data = inputs.as_array(data, "data")
-        shape = tuple(data.shape)
-        inputs.check_shape(shape)
-        inputs.check_settings(settings, shape)
+        shape, dtype = inputs.shape, inputs.dtype
+        limits.check_settings(settings, shape)
         # The input, the output, the uncertainty and three masks, however small the windows turn out.
-        resident = windows.size(windows.whole(shape)) * (2 * data.dtype.itemsize + 7)
-        needed = inputs.memory_needed(shape, data.dtype, settings)
-        if resident > inputs.available_memory():
-            inputs.check_size(shape, needed)
-        values, self._missing = inputs.load(data, missing)
+        resident = box_size(inputs.box) * (2 * dtype.itemsize + 7)
+        needed = limits.memory_needed(shape, dtype, settings)
+        if resident > limits.available_memory():
+            limits.check_size(shape, needed)
+        voxels = inputs.read()
+        self._missing = voxels.fill
+        if voxels.fill.all():
+            raise nothing_observed(voxels.fill.size)
         self._plan = self._plan_windows()
         for window, _ in self._plan[:1]:
-            inputs.check_size(shape, inputs.memory_needed(windows.extent(window), data.dtype, settings))
-            inputs.check_axes(windows.extent(window))
-        self._output = np.array(values, order="C")
+            limits.check_size(shape, limits.memory_needed(box_shape(window), dtype, settings))
+            limits.check_axes(box_shape(window))
+        self._output = np.array(voxels.values, order="C")
         self._peak = _start_fill(self._output, self._missing, [box for _, box in self._plan])
         self._score: ReferenceScore | None = None
-        if reference is not None:
-            self._score = ReferenceScore(inputs.load_reference(reference, shape), self._output, self._missing)
+        if voxels.reference is not None:
+            self._score = ReferenceScore(voxels.reference, self._output, self._missing)
             for number, (_, box) in enumerate(self._plan):
                 self._score.update(number, box, self._output)
         self._stopped = threading.Event()
@@ -65,12 +67,12 @@ class Run:
         self._progress = self._drive()
         self._seconds = time.perf_counter() - began
 
-    def _plan_windows(self) -> list[tuple[windows.Window, windows.Window]]:
+    def _plan_windows(self) -> list[tuple[Box, Box]]:
         if not self._missing.any():
             return []
         if self._method.self_tuning:
             return windows.plan_windows(self._missing)
-        return [(windows.whole(self._missing.shape),) * 2]
+        return [(whole_box(self._missing.shape),) * 2]
 
     def __iter__(self) -> Iterator[Progress]:
         return self._progress
@@ -89,11 +91,11 @@ class Run:
             self._seconds += time.perf_counter() - began
 
     def _drive(self) -> Generator[Progress, None, None]:
-        sizes = [windows.size(window) for window, _ in self._plan]
+        sizes = [box_size(window) for window, _ in self._plan]
         converged, settings, shape = True, self.settings, self._output.shape
-        if settings.slice_axis is None and sum(n > 1 for n in shape) == 3 and slice_axis_is_evident(shape):
+        if settings.slice_axis is None and len(ranked_axes(shape)) == 3 and slice_axis_is_evident(shape):
             # A window's own shape would no longer tell.
-            settings = replace(settings, slice_axis=shape.index(min(n for n in shape if n > 1)))
+            settings = replace(settings, slice_axis=ranked_axes(shape)[0])
         with closing(Workers(self._threads, self._stopped)) as workers:
             for number, (window, box) in enumerate(self._plan):
                 if self._stopped.is_set():
@@ -175,7 +177,7 @@ class Run:
     def result(self) -> Result:
         self._progress.close()
         if self._part is not None:
-            self._finish_part(with_uncertainty=windows.size(self._part.window) <= _QUICK_VOXELS)
+            self._finish_part(with_uncertainty=box_size(self._part.window) <= _QUICK_VOXELS)
         warnings = list(dict.fromkeys(self._warnings))
         if self._status == "stopped":
             warnings.insert(0, "The run was stopped early: this is its latest estimate.")
@@ -187,9 +189,9 @@ class Run:
         estimated, estimated_range, uncertainty = None, None, None
         if not self._plan:
             uncertainty, shape = self._uncertainty_array(), self._output.shape
-            if max(shape) <= inputs.LONGEST_AXIS:
+            if max(shape) <= limits.LONGEST_AXIS:
                 self._transforms = [
-                    Transforms((np.eye(n, dtype=np.float32) for n in shape), windows.whole(shape))
+                    Transforms((np.eye(n, dtype=np.float32) for n in shape), whole_box(shape))
                 ]
         elif len(self._assessments) == len(self._plan):
             estimated, estimated_range = pooled_psnr(self._assessments, self._peak)
@@ -210,7 +212,7 @@ class Run:
         )
 
 
-def _start_fill(output: np.ndarray, missing: np.ndarray, boxes: list[windows.Window]) -> float:
+def _start_fill(output: np.ndarray, missing: np.ndarray, boxes: list[Box]) -> float:
     """Cover what lies under the mask with an observed value, and return the observed range."""
     first = output.flat[np.argmin(missing)]
     for box in boxes:

@@ -1,19 +1,11 @@
 """PSNR against the user's reference, step by step. Nothing here reaches a solver."""
 
-import math
-
 import numpy as np
 
-from .._metrics import peak_of
-from .result import Window
+from .._arrays.boxes import Box
+from .._metrics import decibels, peak_of
 
 _AT_ONCE = 1 << 20
-
-
-def decibels(peak: float, mean_square: float) -> float:
-    if mean_square == 0:
-        return math.inf
-    return 20 * math.log10(peak or 1.0) - 10 * math.log10(mean_square)
 
 
 class ReferenceScore:
@@ -30,7 +22,7 @@ class ReferenceScore:
         self._observed_error = _squared_error(values, reference, known & ~missing)
         self._errors: dict[int, float] = {}
 
-    def update(self, number: int, box: Window, values: np.ndarray) -> None:
+    def update(self, number: int, box: Box, values: np.ndarray) -> None:
         self._errors[number] = _squared_error(values[box], self._reference[box], self._scored[box])
 
     def psnr(self) -> tuple[float, float | None]:

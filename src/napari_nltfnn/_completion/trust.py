@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays.boxes import Box
 from .._arrays.morphology import dilate
+from .._metrics import decibels
 from .._solvers.base import HeldOut
 from .holdout import SCATTERED
-from .result import Window
-from .scoring import decibels
 
 _DEEP = 8
 _FEWEST_FOR_ONE_FIGURE = 300
@@ -66,7 +66,7 @@ def pooled_psnr(assessments: list[Assessment], peak: float) -> tuple[float, tupl
     return decibels(peak, mean), (decibels(peak, most), decibels(peak, least)) if ranged else None
 
 
-def guess_warnings(missing: np.ndarray, boxes: list[Window]) -> list[str]:
+def guess_warnings(missing: np.ndarray, boxes: list[Box]) -> list[str]:
     reach, deep = [min(_DEEP, length - 1) for length in missing.shape], 0
     for box in boxes:
         with_rim = missing[tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from .._arrays.boxes import Box, box_size, offset, whole_box
 from .._arrays.morphology import block_counts, bounding_box
-from .result import Window
 
 _BLOCK = 8
 # Room for a shifted copy of a small hole on each side, and context to learn from.
@@ -16,24 +16,12 @@ _LARGEST_SHARE = 0.6
 _MOST_HOLES = 64
 
 
-def whole(shape: tuple[int, ...]) -> Window:
-    return tuple(slice(0, length) for length in shape)
-
-
-def extent(window: Window) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in window)
-
-
-def size(window: Window) -> int:
-    return math.prod(extent(window))
-
-
-def window_around(box: Window, shape: tuple[int, ...]) -> Window:
+def window_around(box: Box, shape: tuple[int, ...]) -> Box:
     """The window that a hole with this bounding box is filled from."""
     margin = _MARGIN
     while True:
         window = tuple(_widen(part, length, margin) for part, length in zip(box, shape, strict=True))
-        if size(window) >= min(_SMALLEST_WINDOW, math.prod(shape)):
+        if box_size(window) >= min(_SMALLEST_WINDOW, math.prod(shape)):
             return window
         margin += margin // 4
 
@@ -46,12 +34,12 @@ def _widen(part: slice, length: int, margin: int) -> slice:
     return slice(start, start + wanted)
 
 
-def plan_windows(missing: np.ndarray) -> list[tuple[Window, Window]]:
+def plan_windows(missing: np.ndarray) -> list[tuple[Box, Box]]:
     """Pairs of a window to solve, largest first, and the box within it that it fills.
 
     The boxes don't overlap, and together they hold every missing voxel.
     """
-    everything = [(whole(missing.shape), whole(missing.shape))]
+    everything = [(whole_box(missing.shape), whole_box(missing.shape))]
     if np.count_nonzero(missing) > _LARGEST_SHARE * missing.size / 2:
         return everything
     labels, count = ndimage.label(block_counts(missing, _BLOCK), np.ones((3,) * missing.ndim))
@@ -59,28 +47,25 @@ def plan_windows(missing: np.ndarray) -> list[tuple[Window, Window]]:
         return everything
     boxes = [_tighten(blocks, missing) for blocks in ndimage.find_objects(labels)]
     plan = [(window_around(box, missing.shape), box) for box in _merge(boxes, missing.shape)]
-    if sum(size(window) for window, _ in plan) > _LARGEST_SHARE * missing.size:
+    if sum(box_size(window) for window, _ in plan) > _LARGEST_SHARE * missing.size:
         return everything
-    return sorted(plan, key=lambda pair: -size(pair[0]))
+    return sorted(plan, key=lambda pair: -box_size(pair[0]))
 
 
-def _tighten(blocks: Window, missing: np.ndarray) -> Window:
+def _tighten(blocks: Box, missing: np.ndarray) -> Box:
     coarse = tuple(slice(part.start * _BLOCK, part.stop * _BLOCK) for part in blocks)
-    return tuple(
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for outer, inner in zip(coarse, bounding_box(missing[coarse]), strict=True)
-    )
+    return offset(bounding_box(missing[coarse]), coarse)
 
 
-def _merge(boxes: list[Window], shape: tuple[int, ...]) -> list[Window]:
+def _merge(boxes: list[Box], shape: tuple[int, ...]) -> list[Box]:
     """Join boxes that overlap, or that are cheaper to solve together."""
-    apart: list[Window] = []
+    apart: list[Box] = []
     while boxes:
         box = boxes.pop()
         for other in apart:
             pairs = list(zip(box, other, strict=True))
             union = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
-            together, *alone = (size(window_around(each, shape)) for each in (union, box, other))
+            together, *alone = (box_size(window_around(each, shape)) for each in (union, box, other))
             if together <= sum(alone) or all(a.start < b.stop and b.start < a.stop for a, b in pairs):
                 apart.remove(other)
                 boxes.append(union)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays.boxes import whole_box
-from .._completion import inputs
+from .._completion.limits import check_size
+from .._inputs import as_array, check_shape
 from .findings import Damage, Finding
 
 _USUAL_NO_DATA = (-1, -99, -999, -9999, -99999, -32767, -32768, 255, 9999, 32767, 65535, 99999)
@@ -24,10 +25,10 @@ _VOXELS_AT_ONCE = 1 << 21
 
 def find_damage(data: Any, *, slice_axis: int | None = None, sensitivity: float = 1.0) -> Damage:
     """Look at 2-D to 4-D data in any axis order. The data is not changed."""
-    data = inputs.as_array(data, "data")
-    inputs.check_shape(tuple(data.shape))
+    data = as_array(data, "data")
+    check_shape(tuple(data.shape))
     precision = np.result_type(data.dtype, np.float32)
-    inputs.check_size(tuple(data.shape), math.prod(data.shape) * 3 * precision.itemsize)
+    check_size(tuple(data.shape), math.prod(data.shape) * 3 * precision.itemsize)
     loaded = data.compute() if hasattr(data, "compute") else data
     # From here on, NaN marks what has been found.
     values = np.asarray(loaded).astype(precision, order="C")

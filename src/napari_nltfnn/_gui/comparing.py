@@ -9,7 +9,7 @@ from napari.layers import Image, Layer
 from .dialogs import ask_where_to_save
 from .grid import SideBySide
 from .jobs import saving
-from .jobs.compare import Finished, Glimpse, compare
+from .jobs.compare import Finished, MethodPicture, compare
 from .layers import COMPARISON, Outputs
 from .panels import Panels
 from .state import RandomMask, Request
@@ -64,7 +64,7 @@ class Comparing:
 
     def _updated(self, updates: list[Any]) -> None:
         assert self.outputs is not None
-        newest = {update.label: update.picture for update in updates if isinstance(update, Glimpse)}
+        newest = {update.label: update.picture for update in updates if isinstance(update, MethodPicture)}
         for label, picture in newest.items():
             self.outputs.show(picture, label)
         for outcome in (update.outcome for update in updates if isinstance(update, Finished)):

@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from .._completion.result import Window
+from .._arrays.boxes import Box
 from . import masks
 from .advanced import SettingsForm
 from .layers import role_of
@@ -167,7 +167,7 @@ class InputForm(QWidget):
     def _value(self) -> Any:
         return number_in(self.value.value, "The value")
 
-    def request(self, preview: Window | None = None, labels: Any = None) -> Request:
+    def request(self, preview: Box | None = None, labels: Any = None) -> Request:
         """Only when there is no `problem`. `labels` stands in for a new snapshot of the mask."""
         image, reference = self.image.layer, self.advanced.reference.layer
         mask: Mask

@@ -10,7 +10,8 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import Colormap, ensure_colormap
 from qtpy.QtCore import QTimer
 
-from .._completion.result import Result, Window
+from .._arrays.boxes import Box
+from .._completion.result import Result
 from .._settings import Settings
 from .._version import __version__
 from .jobs.pictures import Picture
@@ -68,7 +69,7 @@ class Outputs:
 
     def __init__(self, viewer: ViewerModel, source: Image, main: str = "completed") -> None:
         self._viewer, self.source, self.main = viewer, source, main
-        self.window: Window | None = None
+        self.window: Box | None = None
         self.fill: Fill | None = None
         # The layers that `fill` was made from, for Copy as Python.
         self.mask: Labels | None = None
@@ -126,7 +127,7 @@ class Outputs:
             self._placeholder = False
             _set_contrast(layer, _contrast_limits(self.source, picture.limits))
 
-    def align(self, window: Window | None) -> None:
+    def align(self, window: Box | None) -> None:
         """Follow a source that was moved or scaled."""
         self.window = window
         for layer in filter(None, map(self.layer, self._layers)):

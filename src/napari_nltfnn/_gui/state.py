@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._completion.result import Result, Window
-from .._completion.windows import extent, whole
-from .._masks import random_mask, value_mask
+from .._arrays.boxes import Box, box_shape, whole_box
+from .._arrays.lazy import LazyArray
+from .._completion.result import Result
+from .._inputs import Inputs
 from .._settings import Settings
 
 
@@ -27,10 +28,10 @@ class PaintedMask:
     labels: Any
     rgb: bool = False
 
-    def missing(self, data: Any, window: Window) -> np.ndarray:
+    def missing(self, window: Box) -> np.ndarray:
         spatial = window[:-1] if self.rgb else window
         painted = np.asarray(self.labels[spatial[-self.labels.ndim :]]) != 0
-        return np.broadcast_to(painted[..., None] if self.rgb else painted, extent(window))
+        return np.broadcast_to(painted[..., None] if self.rgb else painted, box_shape(window))
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,10 @@ class RandomMask:
     rate: float
     seed: int
 
-    def missing(self, data: Any, window: Window) -> np.ndarray:
-        return random_mask(extent(window), self.rate, self.seed)
-
 
 @dataclass(frozen=True)
 class ValueMask:
     value: float | None
-
-    def missing(self, data: Any, window: Window) -> np.ndarray:
-        return value_mask(data[window], self.value)
 
 
 Mask = PaintedMask | RandomMask | ValueMask
@@ -63,16 +58,16 @@ class Request:
     reference: Any = None
     rgb: bool = False
     slider_axis: int | None = None  # the axis that scores per slice go along
-    preview: Window | None = None
+    preview: Box | None = None
     no_data: Callable[[], Any] | None = None  # gives the voxels that the image's file marks as missing
 
     @property
-    def window(self) -> Window:
-        return self.preview or whole(self.data.shape)
+    def window(self) -> Box:
+        return self.preview or whole_box(self.data.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return extent(self.window)
+        return box_shape(self.window)
 
     @property
     def truth(self) -> str | None:
@@ -88,23 +83,19 @@ class Request:
             return self
         return replace(self, settings=replace(self.settings, holdout=True))
 
-    def load(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """The data, the mask and the truth, in memory."""
-        part = self.data[self.window]
-        data = np.asarray(part)
+    def inputs(self) -> Inputs:
+        """Of the whole image they may be lazy. A preview is read, and stands as an image of its own."""
         mask = self.mask
-        # Read lazy data only once.
-        missing = (
-            value_mask(data, mask.value) if isinstance(mask, ValueMask) else mask.missing(data, self.window)
+        inputs = Inputs.of(
+            self.data,
+            LazyArray(self.data.shape, bool, mask.missing) if isinstance(mask, PaintedMask) else None,
+            self.no_data and self.no_data(),
+            nodata=[mask.value] if isinstance(mask, ValueMask) and mask.value is not None else [],
+            reference=self.reference,
         )
-        absent = np.ma.getmask(part)
-        if self.no_data is not None:
-            absent = absent | np.asarray(self.no_data()[self.window])
-        truth = data if self.truth else None
-        if np.any(absent):
-            missing = missing | absent
-            truth = None if truth is None else np.where(absent, np.float32(np.nan), truth)
-        return data, missing, truth if self.reference is None else np.asarray(self.reference[self.window])
+        if self.preview is not None:
+            inputs = inputs.crop(self.preview).loaded()
+        return inputs.sampled(mask.rate, mask.seed) if isinstance(mask, RandomMask) else inputs
 
 
 @dataclass(eq=False)

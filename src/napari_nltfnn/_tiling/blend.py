@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box
+from .._arrays.boxes import Box, offset
 from .._arrays.lazy import LazyArray
-from .grid import Grid, Index, within
-from .source import Source
+from .._inputs import Inputs
+from .grid import Grid, Index
 from .store import Store, TileRecord
 from .survey import Survey
 
 
 @dataclass(frozen=True)
 class Blend:
-    """Observed voxels come from the source. Missing ones that no finished tile covers stay as they were."""
+    """Observed voxels come from the input. Missing ones that no finished tile covers stay as they were."""
 
-    source: Source
+    inputs: Inputs
     grid: Grid
     store: Store
     survey: Survey
@@ -28,7 +28,7 @@ class Blend:
 
     @property
     def data(self) -> LazyArray:
-        return LazyArray(self.grid.shape, self.source.data.dtype, self._data)
+        return LazyArray(self.grid.shape, self.inputs.dtype, self._data)
 
     @property
     def filled(self) -> LazyArray:
@@ -44,11 +44,11 @@ class Blend:
 
     def _read(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
         self.on_read(box)
-        values, missing = self.source.read(box)
-        covered = np.zeros_like(missing)
+        voxels = self.inputs.read(box, lambda: None)
+        covered = np.zeros_like(voxels.fill)
         for _, shared in self._covering(box):
-            covered[within(shared, box)] = True
-        return values, missing & covered
+            covered[offset(shared, box, inward=True)] = True
+        return voxels.values.copy(), voxels.fill & covered
 
     def _filled(self, box: Box) -> np.ndarray:
         return self._read(box)[1]
@@ -57,9 +57,9 @@ class Blend:
         total, weights = np.zeros((2, *filled.shape))
         for index, shared in self._covering(box):
             weight = self.grid.weight(index, shared)
-            weights[within(shared, box)] += weight
+            weights[offset(shared, box, inward=True)] += weight
             weight *= part_of(index, shared)
-            total[within(shared, box)] += weight
+            total[offset(shared, box, inward=True)] += weight
         return total[filled] / weights[filled]
 
     def _data(self, box: Box) -> np.ndarray:
@@ -79,12 +79,12 @@ class Blend:
     def _tile_data(self, index: Index, box: Box) -> np.ndarray:
         if index not in self.records:
             return self.guess[box]
-        return self.store.array(index)[within(box, self.grid.box(index))]
+        return self.store.array(index)[offset(box, self.grid.box(index), inward=True)]
 
     def _tile_uncertainty(self, index: Index, box: Box) -> np.ndarray | float:
         if index not in self.records or not self.records[index].has_uncertainty:
             return self.survey.deviation
-        return self.store.array(index, uncertainty=True)[within(box, self.grid.box(index))]
+        return self.store.array(index, uncertainty=True)[offset(box, self.grid.box(index), inward=True)]
 
 
 def _rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

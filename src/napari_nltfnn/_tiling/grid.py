@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.boxes import Box
-from .._completion import inputs
+from .._completion import limits
 from .._formats.errors import size_text
 from .._settings import Settings
 
@@ -67,18 +67,13 @@ class Grid:
         return weight
 
 
-def within(box: Box, outer: Box) -> Box:
-    """`box` counted from the corner of `outer`."""
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
-
-
 def fits(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: float) -> bool:
-    needed = inputs.memory_needed(shape, dtype, settings)
-    return needed <= _SOLVER_SHARE * memory and max(shape) <= inputs.LONGEST_AXIS
+    needed = limits.memory_needed(shape, dtype, settings)
+    return needed <= _SOLVER_SHARE * memory and max(shape) <= limits.LONGEST_AXIS
 
 
 def needs_tiles(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: int | None = None) -> bool:
-    return not fits(tuple(shape), dtype, settings, min(memory or math.inf, inputs.available_memory()))
+    return not fits(tuple(shape), dtype, settings, min(memory or math.inf, limits.available_memory()))
 
 
 def plan_grid(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: int) -> Grid:
@@ -87,16 +82,16 @@ def plan_grid(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: in
     while not fits(tuple(tile), dtype, settings, memory):
         axis = tile.index(max(tile))
         if tile[axis] <= _SHORTEST_CUT:
-            least = inputs.memory_needed(tuple(tile), dtype, settings) / _SOLVER_SHARE
+            least = limits.memory_needed(tuple(tile), dtype, settings) / _SOLVER_SHARE
             raise ValueError(
                 f"A memory budget of {size_text(memory)} is too small: a tile needs {size_text(least)}."
             )
         counts[axis] += 1
         tile[axis] = _length(shape[axis], counts[axis])
         if math.prod(counts) > _MOST_TILES:
-            raise inputs.TooLargeError(
+            raise limits.TooLargeError(
                 f"A volume of shape {shape} takes more than {_MOST_TILES:,} tiles of {size_text(memory)}. "
-                f"Whole, it needs {size_text(inputs.memory_needed(shape, dtype, settings))} of memory."
+                f"Whole, it needs {size_text(limits.memory_needed(shape, dtype, settings))} of memory."
             )
     return Grid(shape, tuple(map(_spans, shape, counts)))
 

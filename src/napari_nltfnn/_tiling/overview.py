@@ -9,27 +9,27 @@ import numpy as np
 from .._arrays.boxes import Box, blocks, compact_block
 from .._arrays.lazy import LazyArray
 from .._completion.run import Run
+from .._inputs import Inputs
 from .._settings import Settings
-from .source import Source
 
 _COARSE_VOXELS = 2**16
 
 
-def overview(source: Source, report: Callable[[], None]) -> LazyArray:
-    shape = tuple(source.data.shape)
+def overview(inputs: Inputs, report: Callable[[], None]) -> LazyArray:
+    shape = inputs.shape
     coarse_shape = compact_block(shape, _COARSE_VOXELS)
     totals, counts = np.zeros((2, math.prod(coarse_shape)))
     for box in blocks(shape):
-        values, missing = source.read(box, report)
+        voxels = inputs.read(box, report)
         cells = [
             np.arange(part.start, part.stop) * coarse // length
             for part, coarse, length in zip(box, coarse_shape, shape, strict=True)
         ]
-        observed = np.asarray(np.ravel_multi_index(np.ix_(*cells), coarse_shape))[~missing]
-        totals += np.bincount(observed, values[~missing], len(totals))
+        observed = np.asarray(np.ravel_multi_index(np.ix_(*cells), coarse_shape))[~voxels.fill]
+        totals += np.bincount(observed, voxels.values[~voxels.fill], len(totals))
         counts += np.bincount(observed, minlength=len(totals))
     means = (totals / np.maximum(counts, 1)).reshape(coarse_shape)
-    run = Run(means, counts.reshape(coarse_shape) == 0, Settings(holdout=False))
+    run = Run(Inputs.of(means, counts.reshape(coarse_shape) == 0), Settings(holdout=False))
     for _ in run:
         report()
     # So far from any data, an extrapolation must not run away.

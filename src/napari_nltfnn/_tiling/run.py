@@ -16,19 +16,19 @@ from typing import Any
 import numpy as np
 
 from .._algebra.threads import Cancelled
-from .._arrays.boxes import Box, box_shape
+from .._arrays.boxes import Box, box_size
 from .._arrays.lazy import mapped
-from .._completion import inputs
+from .._completion import limits
 from .._completion.result import Result
 from .._formats import FileError, Volume, check_result, read_one, save_result
 from .._formats.errors import size_text
+from .._inputs import Inputs
 from .._settings import Settings
-from .account import result_of
 from .blend import Blend
 from .grid import Index, fits, plan_grid
 from .overview import overview
+from .pooling import result_of
 from .solve import Job, Watcher, solve_here, solve_on_cluster
-from .source import Source, lazy_fit
 from .store import Store, tiles_folder
 from .survey import Survey, survey
 
@@ -52,8 +52,7 @@ class TiledRun:
 
     def __init__(
         self,
-        data: Any,
-        missing: Any,
+        inputs: Inputs,
         settings: Settings,
         output: str | os.PathLike[str],
         *,
@@ -61,25 +60,21 @@ class TiledRun:
         scheduler: str | None = None,
         deliver: Callable[[Result], Result] | None = None,
     ) -> None:
-        data = inputs.as_array(data, "data")
-        shape = tuple(data.shape)
-        inputs.check_shape(shape)
-        inputs.check_settings(settings, shape)
+        shape, dtype = inputs.shape, inputs.dtype
+        limits.check_settings(settings, shape)
         if deliver is None:
             if Path(output).suffix.lower() != ".zarr":
                 raise FileError(f"A volume in tiles is written as zarr, so {output} must end in .zarr.")
-            check_result(Path(output), Volume(data), mask=True, uncertainty=True, overwrite=False)
+            check_result(Path(output), Volume(inputs.data), mask=True, uncertainty=True, overwrite=False)
             deliver = partial(_save_as_zarr, Path(output))
         # A cluster's workers have memory of their own. Here, the user's other programs need some too.
-        free = inputs.available_memory()
+        free = limits.available_memory()
         budget = free // 2 if memory is None else memory if scheduler else min(memory, free)
         store = Store(tiles_folder(output))
-        grid = store.earlier_grid(shape, settings) or plan_grid(shape, data.dtype, settings, budget)
-        if not fits(grid.largest, data.dtype, settings, memory or free):
+        grid = store.earlier_grid(shape, settings) or plan_grid(shape, dtype, settings, budget)
+        if not fits(grid.largest, dtype, settings, memory or free):
             raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(memory or free)}")
-        self._job = Job(
-            Source(data, None if missing is None else lazy_fit(missing, shape)), grid, settings, store
-        )
+        self._job = Job(replace(inputs, reference=None), grid, settings, store)
         self._scheduler, self._deliver = scheduler, deliver
         self._watcher = Watcher()
         self._updates: queue.Queue[TileProgress] = queue.Queue(1)
@@ -101,7 +96,7 @@ class TiledRun:
     def result(self) -> Result:
         """Its arrays are lazy. After a stop they show the tiles that were finished."""
         self._progress.close()
-        return self._result or self._account(finished=False)
+        return self._result or self._pooled(finished=False)
 
     def _drive(self) -> Any:
         """dask and the writers cannot yield, so they run in a thread that hands its progress over."""
@@ -137,14 +132,14 @@ class TiledRun:
 
     def _work(self) -> None:
         job, (start, end) = self._job, _SOLVING
-        found = survey(job.source, job.grid, lambda share: self._report(share * start, "reading the input"))
+        found = survey(job.inputs, job.grid, lambda share: self._report(share * start, "reading the input"))
         tiles = [index for index in found.to_solve if not job.store.has(index)]
         self._check_disk(tiles)
         job.store.begin(job.grid, job.settings, found.fingerprint)
         self._survey, self._resumed = found, len(found.to_solve) - len(tiles)
         try:
             if found.to_guess:
-                self._guess = overview(job.source, partial(self._report, start, "making a coarse copy"))
+                self._guess = overview(job.inputs, partial(self._report, start, "making a coarse copy"))
             if tiles:
                 self._solve(tiles)
         except Exception as error:
@@ -156,14 +151,14 @@ class TiledRun:
         def on_read(box: Box) -> None:
             # How often the volume will be read is up to `deliver`, so this only approaches the end.
             nonlocal voxels_read
-            voxels_read += math.prod(box_shape(box))
+            voxels_read += box_size(box)
             self._report(
                 1 - (1 - end) * 0.5 ** (voxels_read / math.prod(job.grid.shape)), "blending the tiles"
             )
 
         self._writing = True
         self._report(end, "blending the tiles")
-        self._result = self._deliver(self._account(finished=True, on_read=on_read))
+        self._result = self._deliver(self._pooled(finished=True, on_read=on_read))
         job.store.remove()
 
     def _solve(self, tiles: list[Index]) -> None:
@@ -184,16 +179,16 @@ class TiledRun:
 
     def _check_disk(self, tiles: list[Index]) -> None:
         job = self._job
-        needed = len(tiles) * math.prod(job.grid.largest) * (job.source.data.dtype.itemsize + 4)
+        needed = len(tiles) * math.prod(job.grid.largest) * (job.inputs.dtype.itemsize + 4)
         if needed > (free := shutil.disk_usage(job.store.folder.parent).free):
             raise FileError(
                 f"{job.store.folder} needs {size_text(needed)} for the tiles; {size_text(free)} is free."
             )
 
-    def _account(self, *, finished: bool, on_read: Callable[[Box], None] = lambda box: None) -> Result:
+    def _pooled(self, *, finished: bool, on_read: Callable[[Box], None] = lambda box: None) -> Result:
         job = self._job
         records = {index: job.store.record(index) for index in self._survey.to_solve if job.store.has(index)}
-        blend = Blend(job.source, job.grid, job.store, self._survey, records, self._guess, on_read)
+        blend = Blend(job.inputs, job.grid, job.store, self._survey, records, self._guess, on_read)
         seconds = time.perf_counter() - self._began
         return result_of(blend, job.settings, seconds, finished=finished, resumed=self._resumed)
 

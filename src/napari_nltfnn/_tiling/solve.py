@@ -15,9 +15,9 @@ import numpy as np
 
 from .._algebra.threads import Cancelled
 from .._completion.run import Run
+from .._inputs import Inputs
 from .._settings import Settings
 from .grid import Grid, Index
-from .source import Source
 from .store import Store, TileRecord
 
 _CONNECT_SECONDS = 15
@@ -43,7 +43,7 @@ class Watcher:
 
 @dataclass(frozen=True)
 class Job:
-    source: Source
+    inputs: Inputs
     grid: Grid
     settings: Settings
     store: Store
@@ -69,11 +69,10 @@ def _solve(job: Job, index: Index) -> None:
     if job.store.has(index):  # dask repeats the tasks of a worker that it lost
         return
     watcher = job.watcher or Watcher()
-    values, missing = job.source.read(job.grid.box(index), lambda: watcher.report(watcher.done))
-    observed = values[~missing]
-    peak = float(observed.max()) - float(observed.min())
-    watcher.run = run = Run(values, missing, job.settings, threads=job.threads)
-    del values, missing, observed
+    tile = job.inputs.crop(job.grid.box(index)).loaded(lambda: watcher.report(watcher.done))
+    peak = float(np.ptp(tile.data[~tile.read().fill].astype(np.float64)))
+    watcher.run = run = Run(tile, job.settings, job.threads)
+    del tile
     try:
         watcher.report(watcher.done)
         for progress in run:

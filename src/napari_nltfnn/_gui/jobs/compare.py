@@ -23,7 +23,7 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpse:
+class MethodPicture:
     label: str
     picture: Picture
 
@@ -42,21 +42,22 @@ def compare(request: Request, names: list[str], control: Control) -> list["Outco
     from ..._comparison.slicing import slice_scores
 
     refuse_if_too_large(request, "Compare the methods on a part of it.")
-    data, missing, truth = request.load()
+    inputs = request.inputs().loaded()
+    truth = inputs.reference
     shared = {"seed": request.settings.seed, "slice_axis": request.settings.slice_axis}
-    comparison = Comparison(data, missing, [settings_for(name, **shared) for name in names], truth)
+    comparison = Comparison(inputs, [settings_for(name, **shared) for name in names])
 
-    def glimpse(label: str, estimate: np.ndarray) -> Glimpse:
-        return Glimpse(label, Picture(estimate, value_range(estimate)))
+    def picture(label: str, estimate: np.ndarray) -> MethodPicture:
+        return MethodPicture(label, Picture(estimate, value_range(estimate)))
 
     def report(update: Update) -> None:
         control.send(float(update.fraction))
         control.send(f"{update.label}, method {update.index + 1} of {len(names)}: step {update.iteration}")
         if (progress := update.progress) is not None:
             control.send(Point(update.label, update.seconds, update.psnr))
-            control.offer(lambda: glimpse(update.label, progress.estimate()))
+            control.offer(lambda: picture(update.label, progress.estimate()))
         elif (outcome := update.outcome) is not None:
-            control.send(glimpse(update.label, outcome.data))
+            control.send(picture(update.label, outcome.data))
             per_slice = None
             if truth is not None and not control.stopped.is_set():
                 per_slice = slice_scores(outcome.data, truth, request.slider_axis)

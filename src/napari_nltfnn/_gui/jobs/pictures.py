@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays.axes import ranked_axes
 from ..._completion.result import Record, Transforms
 from ..._settings import Settings
 
@@ -80,7 +81,7 @@ def describe_transforms(
 def _axes_of(axis: int, transforms: Transforms, shape: tuple[int, ...]) -> list[int]:
     """A published method folds the channels of 4-D data into its slices, and learns one matrix for both."""
     folded = [other for other, matrix in enumerate(transforms) if len(matrix) != shape[other]]
-    return sorted(folded, key=lambda other: (shape[other], -other)) if axis in folded else [axis]
+    return [other for other in ranked_axes(shape) if other in folded] if axis in folded else [axis]
 
 
 def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], fibres: int) -> np.ndarray:

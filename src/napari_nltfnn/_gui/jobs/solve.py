@@ -31,10 +31,10 @@ def fits_in_memory(request: Request) -> bool:
 
 
 def refuse_if_too_large(request: Request, advice: str) -> None:
-    from ..._completion import inputs
+    from ..._completion import limits
 
     if not fits_in_memory(request):
-        needed = inputs.memory_needed(request.shape, request.data.dtype, request.settings)
+        needed = limits.memory_needed(request.shape, request.data.dtype, request.settings)
         raise ValueError(
             f"Shape {request.shape} is too large to fill in one piece (about {needed / 1e9:,.1f} GB of "
             f"memory). {advice}"
@@ -51,11 +51,11 @@ def solve(request: Request, control: Control) -> Fill:
         from .tiles import solve_in_tiles
 
         return solve_in_tiles(request, control)
-    data, missing, truth = request.load()
+    inputs = request.inputs().loaded()
     control.checkpoint()
     settings = request.settings
     result = drive(
-        Run(data, missing, settings, truth),
+        Run(inputs, settings),
         control,
         lambda progress: picture_of(progress.estimate(), progress.transforms, settings, LIVE_FIBRES),
     )
@@ -63,4 +63,4 @@ def solve(request: Request, control: Control) -> Fill:
     if not result.history:
         control.checkpoint()
     control.send(picture_of(result.data, result.transforms, settings, LIVE_FIBRES))
-    return Fill(request, data, truth, result, int(np.count_nonzero(result.filled)))
+    return Fill(request, inputs.data, inputs.reference, result, int(np.count_nonzero(result.filled)))

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ..._arrays.boxes import Box, offset
 from ..._arrays.morphology import bounding_box, dilate
-from ..._completion.result import Progress, Result, Window
+from ..._completion.result import Progress, Result
 from ..._completion.windows import window_around
 from .. import warm_up
-from ..state import Fill, Request, ValueMask
+from ..state import Fill, PaintedMask, Request, ValueMask
 from .control import Control
 from .pictures import LIVE_FIBRES, Picture, describe_transforms, value_range
 from .solve import drive, refuse_if_too_large
@@ -33,7 +34,8 @@ class Strokes:
     def _load(self, request: Request) -> None:
         refuse_if_too_large(request, "Press Run, which works in tiles, or Preview.")
         # What is missing though nobody painted it must not be filled from.
-        self._source, self._absent, self._truth = replace(request, mask=ValueMask(None)).load()
+        self._inputs = replace(request, mask=ValueMask(None)).inputs().loaded()
+        self._source, self._truth = self._inputs.data, self._inputs.reference
         if (start := self._start) is None:
             self._data = np.array(self._source, order="C")
             self._filled = np.zeros(self._data.shape, bool)
@@ -41,7 +43,7 @@ class Strokes:
             uncertainty = None
         else:
             self._data, self._filled = start.result.data.copy(), start.result.filled.copy()
-            self._painted = start.request.mask.missing(self._source, request.window).copy()
+            self._painted = _painted(start.request).copy()
             uncertainty = start.result.uncertainty
         self._settled = self._painted.copy()
         self._uncertainty = (
@@ -55,7 +57,7 @@ class Strokes:
         warm_up.wait(control, request.settings.preset)
         if not self._loaded:
             self._load(request)
-        painted = request.mask.missing(self._source, request.window)
+        painted = _painted(request)
         erased = self._painted & ~painted
         holes = _holes_touching(painted, erased | (painted & ~self._settled))
         for box, hole in holes:
@@ -78,12 +80,12 @@ class Strokes:
             array[box][erased[box]] = 0
 
     def _solve(
-        self, request: Request, painted: np.ndarray, box: Window, hole: np.ndarray, control: Control
+        self, request: Request, painted: np.ndarray, box: Box, hole: np.ndarray, control: Control
     ) -> Result:
         from ..._completion.run import Run
 
         window = window_around(box, painted.shape)
-        inner = tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, window, strict=True))
+        inner = offset(box, window, inward=True)
 
         def show(state: Progress | Result) -> Picture:
             estimate = state.data if isinstance(state, Result) else state.estimate()
@@ -93,9 +95,8 @@ class Strokes:
             transforms = describe_transforms(estimate, state.transforms, request.settings, LIVE_FIBRES)
             return Picture(self._data, self._limits, transforms)
 
-        truth = None if self._truth is None else self._truth[window]
-        missing = painted[window] | self._absent[window]
-        result = drive(Run(self._source[window], missing, request.settings, truth), control, show)
+        inputs = replace(self._inputs, missing=(*self._inputs.missing, painted)).crop(window)
+        result = drive(Run(inputs, request.settings), control, show)
         if result.history:
             control.send(show(result))
         if result.status != "stopped":
@@ -118,7 +119,7 @@ class Strokes:
         )
 
 
-def _holes_touching(painted: np.ndarray, changed: np.ndarray) -> list[tuple[Window, np.ndarray]]:
+def _holes_touching(painted: np.ndarray, changed: np.ndarray) -> list[tuple[Box, np.ndarray]]:
     """The box of each connected hole in or beside `changed`, and its voxels within that box."""
     if not (changed.any() and painted.any()):
         return []
@@ -128,8 +129,9 @@ def _holes_touching(painted: np.ndarray, changed: np.ndarray) -> list[tuple[Wind
     if len(touched) > _MOST_RUNS:
         labels, touched = np.isin(labels, touched).view(np.uint8), np.array([1])
     boxes = ndimage.find_objects(labels)
-    return [(_within(outer, boxes[label - 1]), labels[boxes[label - 1]] == label) for label in touched]
+    return [(offset(boxes[label - 1], outer), labels[boxes[label - 1]] == label) for label in touched]
 
 
-def _within(outer: Window, box: Window) -> Window:
-    return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(outer, box, strict=True))
+def _painted(request: Request) -> np.ndarray:
+    assert isinstance(request.mask, PaintedMask)
+    return request.mask.missing(request.window)

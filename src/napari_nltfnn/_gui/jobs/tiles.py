@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QStandardPaths
 
-from ..._arrays.lazy import LazyArray, mapped
-from ..._tiling import TiledRun, lazy_random_mask
-from ..state import Fill, RandomMask, Request
+from ..._arrays.lazy import mapped
+from ..._tiling import TiledRun
+from ..state import Fill, Request
 from ..viewer.io import as_layer_data
 from .control import Control
 from .pictures import Picture, sample_of, value_range
@@ -21,9 +21,7 @@ def solve_in_tiles(request: Request, control: Control) -> Fill:
     control.send("Too large for one piece: working in tiles…")
     scratch = tempfile.TemporaryDirectory(prefix="nltfnn-", dir=_scratch_parent(), ignore_cleanup_errors=True)
     try:
-        run = TiledRun(
-            request.data, _lazy_missing(request), request.settings, Path(scratch.name, "result.zarr")
-        )
+        run = TiledRun(request.inputs(), request.settings, Path(scratch.name, "result.zarr"))
         with control.interrupting(run.stop):
             for progress in run:
                 control.send(float(progress.fraction))
@@ -58,13 +56,3 @@ def _scratch_parent() -> Path:
 def _keeping(scratch: object, values: np.ndarray) -> np.ndarray:
     """The folder deletes itself when the last array that refers to it is gone, or at exit."""
     return values
-
-
-def _lazy_missing(request: Request) -> Any:
-    data, mask = request.data, request.mask
-    missing: Any
-    if isinstance(mask, RandomMask):
-        missing = lazy_random_mask(request.shape, mask.rate, mask.seed)
-    else:
-        missing = LazyArray(request.shape, bool, lambda box: mask.missing(data, box))
-    return missing if request.no_data is None else mapped(np.logical_or, bool, missing, request.no_data())

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from napari.utils.transforms import CompositeAffine
 
-from ..._completion.result import Window
+from ..._arrays.boxes import Box
 
 # Slices on each side of the one in view that a preview draws on.
 _PREVIEW_REACH = 12
@@ -22,7 +22,7 @@ def spatial_shape(layer: Image | Labels) -> tuple[int, ...]:
     return tuple(int(length) for length in full_resolution(layer).shape[: layer.ndim])
 
 
-def placement(layer: Layer, window: Window | None = None) -> dict[str, Any]:
+def placement(layer: Layer, window: Box | None = None) -> dict[str, Any]:
     """The attributes that put another layer on top of this one, or on top of a window of it."""
     place = {name: np.array(getattr(layer, name)) for name in ("scale", "translate", "rotate", "shear")}
     if window is not None:
@@ -53,7 +53,7 @@ def hidden_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
     return [axis - offset for axis in viewer.dims.order if axis >= offset][:-2]
 
 
-def window_in_view(viewer: ViewerModel, image: Image) -> Window:
+def window_in_view(viewer: ViewerModel, image: Image) -> Box:
     """The rectangle in sight, through the slices nearby. In a 3-D view, all that the displayed axes hold."""
     shape, offset = spatial_shape(image), viewer.dims.ndim - image.ndim
     displayed = [axis - offset for axis in viewer.dims.displayed]

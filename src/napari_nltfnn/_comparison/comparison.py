@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._completion import inputs
+from .._completion import limits
 from .._completion.holdout import plan_holdout
 from .._completion.result import Progress
 from .._completion.run import Run
-from .._completion.scoring import decibels
-from .._metrics import scores
+from .._inputs import Inputs
+from .._metrics import decibels, scores
 from .._settings import Settings
 from .entries import label_of
 from .outcome import Outcome
@@ -32,6 +31,14 @@ class Update:
     outcome: Outcome | None = None
 
 
+def check_entries(inputs: Inputs, entries: Sequence[Settings]) -> None:
+    for settings in entries:
+        limits.check_settings(settings, inputs.shape)
+    fills = len(entries) * math.prod(inputs.shape) * inputs.dtype.itemsize
+    most = max(limits.memory_needed(inputs.shape, inputs.dtype, settings) for settings in entries)
+    limits.check_size(inputs.shape, fills + most)
+
+
 class Comparison:
     """Iterate to run the entries one after another; `stop` from any thread. Building it loads the data.
 
@@ -39,25 +46,19 @@ class Comparison:
     They are put back in each fill, but no method has learned from them.
     """
 
-    def __init__(self, data: Any, missing: Any, entries: Sequence[Settings], reference: Any = None) -> None:
+    def __init__(self, inputs: Inputs, entries: Sequence[Settings]) -> None:
         if not entries:
             raise ValueError("Choose at least one method to compare.")
-        data = inputs.as_array(data, "data")
-        shape = tuple(data.shape)
-        inputs.check_shape(shape)
-        for settings in entries:
-            inputs.check_settings(settings, shape)
-        fills = len(entries) * math.prod(shape) * data.dtype.itemsize
-        inputs.check_size(shape, fills + max(inputs.memory_needed(shape, data.dtype, s) for s in entries))
-        self.entries = tuple(entries)
-        self.values, self.missing = inputs.load(data, missing)
-        if not self.missing.any():
+        check_entries(inputs, entries)
+        self.entries, self._inputs = tuple(entries), inputs.loaded()
+        self._voxels = voxels = self._inputs.read()
+        if not voxels.fill.any():
             raise ValueError("No voxel is missing, so there is nothing to compare the methods on.")
-        self.reference = None if reference is None else inputs.load_reference(reference, shape)
         self.outcomes: list[Outcome] = []
-        self._hidden = (
-            _SharedHoldOut(self.values, self.missing, entries[0].seed) if reference is None else None
-        )
+        self._hidden = None
+        if voxels.reference is None:
+            self._hidden = _SharedHoldOut(voxels.values, voxels.fill, entries[0].seed)
+            self._inputs = replace(self._inputs, missing=(self._hidden.mask,))
         self._run: Run | None = None
         self._stopped = False
 
@@ -80,7 +81,7 @@ class Comparison:
     def _run_entry(self, index: int) -> Iterator[Update]:
         settings, hidden = self.entries[index], self._hidden
         label = label_of(settings)
-        self._run = run = Run(self.values, hidden.mask if hidden else self.missing, settings, self.reference)
+        self._run = run = Run(self._inputs, settings)
         if self._stopped:
             run.stop()
         curve = []
@@ -97,8 +98,8 @@ class Comparison:
             figures = {"holdout_psnr": hidden.psnr(result.data)}
             hidden.put_back(result.data)
         else:
-            assert self.reference is not None
-            figures = scores(result.data, self.reference, self.missing)
+            assert self._voxels.reference is not None
+            figures = scores(result.data, self._voxels.reference, result.filled)
         outcome = Outcome(
             label, settings, result.data, result.status, result.seconds, figures, np.array(curve)
         )
