@@ -20,6 +20,7 @@ _NUMBERS: dict[str, tuple[type, float, bool]] = {
     "knee": (float, 0, False),
     "smoothing": (float, 0, True),
     "slice_axis": (int, -math.inf, True),
+    "max_distance": (float, 0, True),
 }
 
 
@@ -41,6 +42,8 @@ class Settings:
     smoothing: float | None = None
     slice_axis: int | None = None
     holdout: bool | None = None
+    max_distance: float | None = None
+    bounds: tuple[float | None, float | None] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHOD_NAMES), ("preset", PRESET_NAMES)):
@@ -51,6 +54,8 @@ class Settings:
                 object.__setattr__(self, name, _number(name, getattr(self, name), *rule))
         if self.weights is not None:
             object.__setattr__(self, "weights", _weights(self.weights))
+        if self.bounds is not None:
+            object.__setattr__(self, "bounds", _bounds(self.bounds))
         if self.holdout is not None and not isinstance(self.holdout, bool):
             raise ValueError(f"holdout must be True, False or None, not {self.holdout!r}.")
 
@@ -73,6 +78,20 @@ def _number(name: str, value: Any, kind: type, lowest: float, inclusive: bool) -
     if value < lowest or (value == lowest and not inclusive):
         raise ValueError(f"{name} must be {'at least' if inclusive else 'above'} {lowest}, not {value!r}.")
     return kind(value)
+
+
+def _bounds(values: Any) -> tuple[float | None, float | None] | None:
+    if isinstance(values, str) or not hasattr(values, "__iter__") or len(values := list(values)) != 2:
+        raise ValueError(f"bounds must be a pair (low, high), of which either may be None, not {values!r}.")
+    low, high = (
+        None
+        if value is None or value == none
+        else _number("Each of the bounds", value, float, -math.inf, True)
+        for value, none in zip(values, (-math.inf, math.inf), strict=True)
+    )
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"bounds must be (low, high), but {low:g} is above {high:g}.")
+    return None if low is None and high is None else (low, high)
 
 
 def _weights(values: Any) -> tuple[float, ...]:

@@ -180,7 +180,7 @@ def test_a_constant_volume_and_a_grid_with_no_observed_neighbours(preset):
 
 def test_integers_are_rounded_and_clipped():
     steps = np.where(X > 0.5, 255, 0).astype(np.uint8)
-    exact = complete(steps.astype(float), MISSING, tau=0).data
+    exact = complete(steps.astype(float), MISSING, tau=0, bounds=(-1000, None)).data
     assert exact.min() < -1 and exact.max() > 256
     np.testing.assert_array_equal(complete(steps, MISSING, tau=0).data, np.clip(np.rint(exact), 0, 255))
 

@@ -24,6 +24,12 @@ def offset(box: Box, origin: Box, *, inward: bool = False) -> Box:
     return tuple(slice(part.start + by, part.stop + by) for part, by in zip(box, corner, strict=True))
 
 
+def grown(box: Box, margin: int, shape: Sequence[int]) -> Box:
+    """With a margin on every side, as far as `shape` has room."""
+    pairs = zip(box, shape, strict=True)
+    return tuple(slice(max(part.start - margin, 0), min(part.stop + margin, n)) for part, n in pairs)
+
+
 def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 

@@ -39,14 +39,14 @@ class LazyArray:
         return np.asarray(self[...], dtype)
 
 
-def fetched(array: Any, box: Box, between_blocks: Callable[[], None] | None = None) -> np.ndarray:
+def fetched(array: Any, box: Box, checkpoint: Callable[[], None] | None = None) -> np.ndarray:
     """A box of any array, in memory and with its mask if it has one. Of a NumPy array it is a view."""
-    if between_blocks is None or isinstance(array, np.ndarray):
+    if checkpoint is None or isinstance(array, np.ndarray):
         block = array[box]
         return np.asanyarray(block.compute() if hasattr(block, "compute") else block)
     values = np.ma.empty(box_shape(box), array.dtype)
     for inner in blocks(values.shape):
-        between_blocks()
+        checkpoint()
         values[inner] = fetched(array, offset(inner, box))
     return values
 

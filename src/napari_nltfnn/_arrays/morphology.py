@@ -21,6 +21,18 @@ def dilate(mask: np.ndarray, reach: Sequence[int]) -> np.ndarray:
     return _sweep(np.pad(mask, [(r, r) for r in reach]), [2 * r + 1 for r in reach], np.logical_or)
 
 
+def near(mask: np.ndarray, distance: float) -> np.ndarray:
+    """The voxels within a Euclidean distance of the mask. A distance transform takes more memory."""
+    squares = np.where(mask, np.float32(0), np.float32("inf"))
+    for axis, length in enumerate(mask.shape):
+        after = np.moveaxis(squares, axis, 0)
+        before = after.copy(order="K")
+        for step in range(1, min(int(distance) + 1, length)):
+            np.minimum(after[step:], before[:-step] + step**2, out=after[step:])
+            np.minimum(after[:-step], before[step:] + step**2, out=after[:-step])
+    return squares <= min(distance, 1e9) ** 2
+
+
 def opening(mask: np.ndarray, box: Sequence[int]) -> np.ndarray | None:
     """The union of the boxes that fit in the mask, or None if none does."""
     corners = _sweep(mask, box, np.logical_and)

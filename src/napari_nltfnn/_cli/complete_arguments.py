@@ -8,6 +8,14 @@ from typing import Any
 
 from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
 
+
+def _bound(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or the word none, not {text!r}") from None
+
+
 _SETTINGS: dict[str, dict[str, Any]] = {
     "method": {
         "choices": METHOD_NAMES,
@@ -27,6 +35,13 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "smoothing": {"type": float, "help": "weight of the second-order smoothness"},
     "slice_axis": {"type": int, "metavar": "AXIS", "help": "for methods that single out an axis"},
     "holdout": {"action": argparse.BooleanOptionalAction, "help": "hide some voxels to estimate the error"},
+    "max_distance": {"type": float, "metavar": "N", "help": "leave what lies further from an observed voxel"},
+    "bounds": {
+        "type": _bound,
+        "nargs": 2,
+        "metavar": ("LOW", "HIGH"),
+        "help": "no fill lies outside them; either may be the word none",
+    },
 }
 
 

@@ -10,7 +10,7 @@ from .._completion import limits
 from .._completion.holdout import plan_holdout
 from .._completion.result import Progress
 from .._completion.run import Run
-from .._inputs import Inputs
+from .._inputs import Inputs, Voxels
 from .._metrics import decibels, scores
 from .._settings import Settings
 from .entries import label_of
@@ -50,14 +50,14 @@ class Comparison:
         if not entries:
             raise ValueError("Choose at least one method to compare.")
         check_entries(inputs, entries)
-        self.entries, self._inputs = tuple(entries), inputs.loaded()
+        self.entries, self._inputs = tuple(entries), inputs.within(entries[0].max_distance).loaded()
         self._voxels = voxels = self._inputs.read()
         if not voxels.fill.any():
             raise ValueError("No voxel is missing, so there is nothing to compare the methods on.")
         self.outcomes: list[Outcome] = []
         self._hidden = None
         if voxels.reference is None:
-            self._hidden = _SharedHoldOut(voxels.values, voxels.fill, entries[0].seed)
+            self._hidden = _SharedHoldOut(voxels, entries[0].seed)
             self._inputs = replace(self._inputs, missing=(self._hidden.mask,))
         self._run: Run | None = None
         self._stopped = False
@@ -81,7 +81,8 @@ class Comparison:
     def _run_entry(self, index: int) -> Iterator[Update]:
         settings, hidden = self.entries[index], self._hidden
         label = label_of(settings)
-        self._run = run = Run(self._inputs, settings)
+        # The distances were measured before any voxel was hidden.
+        self._run = run = Run(self._inputs, replace(settings, max_distance=None))
         if self._stopped:
             run.stop()
         curve = []
@@ -109,18 +110,17 @@ class Comparison:
 
 
 class _SharedHoldOut:
-    def __init__(self, values: np.ndarray, missing: np.ndarray, seed: int) -> None:
+    def __init__(self, voxels: Voxels, seed: int) -> None:
         # With the run's own seed, a self-tuning method would draw these same voxels and find them gone.
-        plan = plan_holdout(missing, seed + 1)
+        plan = plan_holdout(voxels.unknown, seed + 1, voxels.fill)
         if plan is None:
             raise ValueError(
-                f"Only {np.count_nonzero(~missing)} voxels are observed, too few to rank the methods by "
-                "hold-out. Give a reference."
+                f"Only {np.count_nonzero(~voxels.unknown)} voxels are observed, too few to rank the "
+                "methods by hold-out. Give a reference."
             )
-        self._index, self._weight, self._truth = plan.index, plan.weight, values.flat[plan.index]
-        observed = values[~missing]
-        self._peak = float(observed.max()) - float(observed.min())
-        self.mask = missing.copy()
+        self._index, self._weight, self._truth = plan.index, plan.weight, voxels.values.flat[plan.index]
+        self._peak = voxels.observed_range[1] - voxels.observed_range[0]
+        self.mask = voxels.fill.copy()
         self.mask.flat[plan.index] = True
 
     def psnr(self, estimate: np.ndarray) -> float:

@@ -30,6 +30,8 @@ def run_key(voxels: Voxels, settings: Settings) -> str:
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
     digest.update(np.ascontiguousarray(values).view(np.uint8).data)
     digest.update(np.packbits(voxels.fill).tobytes())
+    if voxels.left is not None:
+        digest.update(np.packbits(voxels.left).tobytes())
     return digest.hexdigest()[:24]
 
 

@@ -12,6 +12,9 @@ def complete(
     data: Any,
     missing: Any = None,
     *,
+    leave: Any = None,
+    max_distance: float | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
     method: str = "nltfnn",
     preset: str = "fast",
     reference: Any = None,
@@ -37,6 +40,13 @@ def complete(
         Never changed. NaN, ±Inf and a masked array's mask count as missing.
     missing : array-like, optional
         Non-zero where a voxel is to be filled. A mask with fewer axes is repeated along the others.
+    leave : array-like, optional
+        Non-zero where a voxel is neither filled nor used, but returned as it came. It wins over `missing`.
+    max_distance : float, optional
+        Leave the missing voxels that lie more than this many voxels from an observed one.
+    bounds : (low, high), optional
+        No fill lies outside them; either may be None. Without a lower bound, "fast" and "best"
+        make no negative fill in data that has no negative value.
     method : {"nltfnn", "ltfnn", "tnn", "tnn-dct", "tntv", "3dtnn", "3dlogtnn", "salts", "t-ctv"}
     preset : {"fast", "best", "paper"}
         For "nltfnn". "fast" and "best" tune themselves; "paper" is the published Algorithm 1.
@@ -58,7 +68,7 @@ def complete(
     Returns
     -------
     Result
-        `data` has the input's shape, dtype and units, and its observed voxels bit for bit.
+        `data` has the input's shape, dtype and units, and all but the `filled` voxels bit for bit.
 
     Raises
     ------
@@ -101,8 +111,10 @@ def complete(
         smoothing=smoothing,
         slice_axis=slice_axis,
         holdout=holdout,
+        max_distance=max_distance,
+        bounds=bounds,
     )
-    run = Run(Inputs.of(data, missing, reference=reference), settings)
+    run = Run(Inputs.of(data, missing, leave=leave, reference=reference), settings)
     for progress in run:
         if callback is not None and callback(progress):
             break

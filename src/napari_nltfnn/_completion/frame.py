@@ -26,9 +26,9 @@ class Frame:
         self._order = [axis for group in self._groups for axis in group]
         self._order += [axis for axis in range(values.ndim) if axis not in self._order]
         self._solver_shape = [math.prod(self.shape[axis] for axis in group) for group in self._groups]
-        self.missing = self._to_solver(missing)
+        self.missing = self.to_solver(missing)
         observed = np.flatnonzero(~self.missing)
-        known = self._to_solver(values).reshape(-1)[observed].astype(np.float64)
+        known = self.to_solver(values).reshape(-1)[observed].astype(np.float64)
         self.hot_count = 0
         if self_tuning:
             hot = _hot_voxels(known, observed, self.missing)
@@ -49,7 +49,7 @@ class Frame:
         self.values = np.zeros(self._solver_shape, np.float32)
         self.values.reshape(-1)[observed] = known
 
-    def _to_solver(self, array: np.ndarray) -> np.ndarray:
+    def to_solver(self, array: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(array.transpose(self._order)).reshape(self._solver_shape)
 
     def to_user(self, array: np.ndarray) -> np.ndarray:

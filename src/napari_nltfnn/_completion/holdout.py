@@ -19,15 +19,19 @@ _SHIFTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 21, 24, 28, 32, 38, 45, 5
 _PROBES = 1000
 
 
-def plan_holdout(missing: np.ndarray, seed: int) -> HeldOut | None:
-    """Single voxels stand for scattered gaps, shifted copies for holes. None if too little is observed."""
-    missing_count = np.count_nonzero(missing)
-    observed_count = missing.size - missing_count
+def plan_holdout(missing: np.ndarray, seed: int, fill: np.ndarray | None = None) -> HeldOut | None:
+    """Single voxels stand for scattered gaps, shifted copies for holes. None if too little is observed.
+
+    `fill` is the part of `missing` that they stand for, if not all of it.
+    """
+    fill = missing if fill is None else fill
+    missing_count = np.count_nonzero(fill)
+    observed_count = missing.size - np.count_nonzero(missing)
     if observed_count < _FEWEST_OBSERVED or missing_count == 0:
         return None
     # A stream of its own: a random mask with the same seed must not decide what is hidden.
     generator = np.random.default_rng([seed, 1])
-    holes = structured_part(missing)
+    holes = structured_part(fill)
     hole_share = np.count_nonzero(holes) / missing_count
     groups = np.zeros(missing.shape, np.uint8)
     if hole_share > 0.005:

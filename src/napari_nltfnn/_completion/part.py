@@ -8,8 +8,10 @@ import numpy as np
 
 from .._algebra.threads import Workers
 from .._arrays.boxes import Box, offset
+from .._inputs import Voxels
 from .._settings import Settings
 from .._solvers.base import HeldOut, Method, Problem, Step
+from .bounds import Bounds, clipped
 from .frame import Frame
 from .holdout import plan_holdout
 from .result import Transforms
@@ -22,18 +24,21 @@ class Part:
 
     def __init__(
         self,
-        data: np.ndarray,
-        missing: np.ndarray,
+        voxels: Voxels,
         window: Box,
         box: Box,
         method: Method,
         settings: Settings,
+        bounds: Bounds,
     ) -> None:
         self.window, self.box = window, box
         self._inner = offset(box, window, inward=True)
-        self._method, self._filled = method, missing[box]
+        self._method, self._filled, self._bounds = method, voxels.fill[box], bounds
         self._count = int(np.count_nonzero(self._filled))
-        self.frame = Frame(data[window], missing[window], method.self_tuning, settings.slice_axis)
+        self.frame = Frame(
+            voxels.values[window], voxels.unknown[window], method.self_tuning, settings.slice_axis
+        )
+        self._wanted = None if voxels.left is None else self.frame.to_solver(voxels.fill[window])
         self._settings = self.frame.solver_settings(settings)
         self.wants_holdout = method.self_tuning if settings.holdout is None else settings.holdout
         self._held_out: HeldOut | None = None
@@ -44,7 +49,7 @@ class Part:
     def steps(self, workers: Workers) -> Iterator[Step]:
         frame = self.frame
         if self.wants_holdout:
-            self._held_out = plan_holdout(frame.missing, self._settings.seed)
+            self._held_out = plan_holdout(frame.missing, self._settings.seed, self._wanted)
         problem = Problem(frame.values, frame.missing, workers, self._held_out)
         solve = self._method.solve
         if self._held_out is None or self._method.self_tuning:
@@ -75,7 +80,7 @@ class Part:
 
     def write(self, output: np.ndarray) -> None:
         estimate = self.frame.in_units(self.frame.to_user(self.step.estimate)[self._inner], output.dtype)
-        np.copyto(output[self.box], estimate, where=self._filled)
+        np.copyto(output[self.box], clipped(estimate, self._bounds), where=self._filled)
 
     def transforms(self) -> Transforms:
         return Transforms(self.frame.user_transforms(self.step.transforms), self.window)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.boxes import Box
+from .._inputs import Labels
 
 
 class Transforms(tuple[np.ndarray, ...]):
@@ -65,6 +66,11 @@ class Result:
     estimated_psnr_range: tuple[float, float] | None = None
     uncertainty: np.ndarray | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
+    _labels: Labels = field(default_factory=Labels, repr=False)
+
+    def to_xarray(self) -> Any:
+        """`data` as a DataArray, with the dimensions, coordinates and attributes of the input."""
+        return self._labels.data_array(self.data)
 
     @property
     def transforms(self) -> Transforms:

@@ -12,11 +12,12 @@ import numpy as np
 from .._algebra.threads import Cancelled, Workers, single_threaded_blas
 from .._arrays.axes import ranked_axes
 from .._arrays.boxes import Box, box_shape, box_size, whole_box
-from .._inputs import Inputs, nothing_observed
+from .._inputs import Inputs, nothing_observed, warnings_about
 from .._settings import Settings
 from .._solvers import method_for
 from .._solvers.base import Step, slice_axis_is_evident
 from . import limits, windows
+from .bounds import clipped, fill_bounds
 from .part import Part
 from .result import Progress, Record, Result, Transforms
 from .scoring import ReferenceScore
@@ -39,16 +40,23 @@ class Run:
         needed = limits.memory_needed(shape, dtype, settings)
         if resident > limits.available_memory():
             limits.check_size(shape, needed)
-        voxels = inputs.read()
-        self._missing = voxels.fill
-        if voxels.fill.all():
+        inputs = inputs.within(settings.max_distance).loaded()
+        self._voxels = voxels = inputs.read()
+        self._missing, self._labels = voxels.fill, inputs.labels
+        if voxels.unknown.all():
             raise nothing_observed(voxels.fill.size)
+        lowest, highest = voxels.observed_range
+        self._peak = highest - lowest
+        self._bounds = fill_bounds(settings, dtype, lowest < 0 if inputs.signed is None else inputs.signed)
         self._plan = self._plan_windows()
         for window, _ in self._plan[:1]:
             limits.check_size(shape, limits.memory_needed(box_shape(window), dtype, settings))
             limits.check_axes(box_shape(window))
         self._output = np.array(voxels.values, order="C")
-        self._peak = _start_fill(self._output, self._missing, [box for _, box in self._plan])
+        # Until a window is solved, an observed value covers what lies under its mask.
+        cover = clipped(np.asarray(voxels.values.flat[np.argmin(voxels.unknown)]), self._bounds)
+        for _, box in self._plan:
+            np.copyto(self._output[box], cover, where=self._missing[box])
         self._score: ReferenceScore | None = None
         if voxels.reference is not None:
             self._score = ReferenceScore(voxels.reference, self._output, self._missing)
@@ -62,7 +70,7 @@ class Run:
         self._parameters: dict[str, Any] = {}
         self._assessments: list[Assessment] = []
         self._uncertainty: np.ndarray | None = None
-        self._warnings: list[str] = []
+        self._warnings = warnings_about(inputs, settings)
         self._status = "stopped" if self._plan else "nothing missing"
         self._progress = self._drive()
         self._seconds = time.perf_counter() - began
@@ -71,7 +79,9 @@ class Run:
         if not self._missing.any():
             return []
         if self._method.self_tuning:
-            return windows.plan_windows(self._missing)
+            plan = windows.plan_windows(self._missing)
+            if not any(self._voxels.unknown[window].all() for window, _ in plan):
+                return plan
         return [(whole_box(self._missing.shape),) * 2]
 
     def __iter__(self) -> Iterator[Progress]:
@@ -101,7 +111,7 @@ class Run:
                 if self._stopped.is_set():
                     return
                 with self._computing():
-                    self._part = part = Part(self._output, self._missing, window, box, self._method, settings)
+                    self._part = part = Part(self._voxels, window, box, self._method, settings, self._bounds)
                 steps = part.steps(workers)
                 while True:
                     try:
@@ -183,7 +193,7 @@ class Run:
             warnings.insert(0, "The run was stopped early: this is its latest estimate.")
         elif self._status == "iteration limit":
             warnings.insert(0, "The run ended at its iteration limit, before it converged.")
-        warnings += guess_warnings(self._missing, [box for _, box in self._plan])
+        warnings += guess_warnings(self._voxels.unknown, self._missing, [box for _, box in self._plan])
         if self._plan and not self._method.self_tuning:
             warnings += lost_slice_warnings(self._missing, self._method.label)
         estimated, estimated_range, uncertainty = None, None, None
@@ -209,12 +219,5 @@ class Run:
             estimated_psnr_range=estimated_range,
             uncertainty=uncertainty,
             warnings=tuple(warnings),
+            _labels=self._labels,
         )
-
-
-def _start_fill(output: np.ndarray, missing: np.ndarray, boxes: list[Box]) -> float:
-    """Cover what lies under the mask with an observed value, and return the observed range."""
-    first = output.flat[np.argmin(missing)]
-    for box in boxes:
-        np.copyto(output[box], first, where=missing[box])
-    return float(output.max()) - float(output.min())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays.boxes import Box
+from .._arrays.boxes import Box, grown
 from .._arrays.morphology import dilate
 from .._metrics import decibels
 from .._solvers.base import HeldOut
@@ -66,11 +66,11 @@ def pooled_psnr(assessments: list[Assessment], peak: float) -> tuple[float, tupl
     return decibels(peak, mean), (decibels(peak, most), decibels(peak, least)) if ranged else None
 
 
-def guess_warnings(missing: np.ndarray, boxes: list[Box]) -> list[str]:
+def guess_warnings(missing: np.ndarray, fill: np.ndarray, boxes: list[Box]) -> list[str]:
     reach, deep = [min(_DEEP, length - 1) for length in missing.shape], 0
     for box in boxes:
-        with_rim = missing[tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)]
-        deep += with_rim.size - int(np.count_nonzero(dilate(~with_rim, reach)))
+        with_rim = grown(box, 1, missing.shape)
+        deep += int(np.count_nonzero(fill[with_rim] & ~dilate(~missing[with_rim], reach)))
     if not deep:
         return []
     return [f"{deep:,} voxels lie more than {_DEEP} voxels from anything observed: their fill is a guess."]

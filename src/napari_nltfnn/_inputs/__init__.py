@@ -2,5 +2,7 @@
 
 from .checks import as_array, check_shape, nothing_observed
 from .inputs import Inputs, Voxels
+from .labels import Labels
+from .unsuitable import warnings_about
 
-__all__ = ["Inputs", "Voxels", "as_array", "check_shape", "nothing_observed"]
+__all__ = ["Inputs", "Labels", "Voxels", "as_array", "check_shape", "nothing_observed", "warnings_about"]

@@ -1,28 +1,47 @@
-"""The one account of a run's arrays, and the one rule for which voxels are filled."""
+"""The one account of a run's arrays, and the one rule for which voxels are filled and which are used."""
 
 import hashlib
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box, box_shape, boxes, compact_block, offset, whole_box
+from .._arrays.boxes import Box, box_shape, boxes, compact_block, grown, offset, whole_box
 from .._arrays.lazy import LazyArray, fetched
+from .._arrays.morphology import bounding_box, near
 from .._masks import lazy_random_mask, value_mask
 from .checks import as_array, check_shape, fit_mask
+from .labels import Labels
 
 # The fingerprint is taken block by block, so with another size no earlier tiled run would resume.
 _FINGERPRINT_VOXELS = 2**21
 
+Checkpoint = Callable[[], None] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
-    """A box of the inputs, in memory. `values` may be the user's own array: never write to it."""
+    """A box of the inputs, in memory. The arrays may be the user's own, or shared: never write to them."""
 
     values: np.ndarray
     fill: np.ndarray
-    reference: np.ndarray | None  # NaN where the truth is not known
+    unknown: np.ndarray  # all that is not evidence: `fill`, and what is returned as it came
+    reference: np.ndarray | None = None  # NaN where the truth is not known, or nothing is scored
+
+    @cached_property
+    def left(self) -> np.ndarray | None:
+        """The voxels that are neither filled nor used, if there are any."""
+        left = None if self.unknown is self.fill else self.unknown & ~self.fill
+        return left if left is not None and left.any() else None
+
+    @cached_property
+    def observed_range(self) -> tuple[float, float]:
+        """Only if something is observed."""
+        observed = self.values[~self.unknown]
+        return float(observed.min()), float(observed.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +50,53 @@ class Inputs:
 
     data: Any
     box: Box
+    labels: Labels
     missing: tuple[Any, ...] = ()  # masks of what to fill
     nodata: tuple[float, ...] = ()  # values to fill
+    unusable: tuple[Any, ...] = ()  # masks of what is no evidence, and is filled only if it is missing too
+    leave: tuple[Any, ...] = ()  # masks of what is neither evidence nor filled
     reference: Any = None
+    max_distance: float | None = None
+    # Whether the whole image has a negative value. A part cannot tell, so whoever cuts one can say so here.
+    signed: bool | None = None
+    is_part: bool = False
+    notes: tuple[str, ...] = field(default=(), repr=False)  # warnings on how the masks were read
 
     @classmethod
-    def of(cls, data: Any, *missing: Any, nodata: Sequence[float] = (), reference: Any = None) -> "Inputs":
-        """Checks what the user gave, without reading the data. A mask that is None is skipped."""
+    def of(
+        cls,
+        data: Any,
+        *missing: Any,
+        nodata: Sequence[float] = (),
+        marks: Any = None,
+        fill_marks: bool = True,
+        leave: Any = None,
+        reference: Any = None,
+        axes: Sequence[str | None] | None = None,
+        coordinates: Sequence[Any] | None = None,
+    ) -> "Inputs":
+        """Checks what the user gave, without reading the data. A mask that is None is skipped.
+
+        `marks` is the file's own no-data, which is never evidence. `axes` and `coordinates` have an entry
+        an axis; xarray data brings its own.
+        """
         data = as_array(data, "data")
         shape = tuple(data.shape)
         check_shape(shape)
         if reference is not None and (own := (reference := as_array(reference, "reference")).shape) != shape:
             raise ValueError(f"The reference's shape {own} is not the data's shape {shape}.")
-        masks = tuple(fit_mask(mask, shape) for mask in missing if mask is not None)
-        return cls(data, whole_box(shape), masks, tuple(nodata), reference)
+        labels = Labels.of(data, axes, coordinates)
+        inputs = cls(data, whole_box(shape), labels, nodata=tuple(nodata), reference=reference)
+        for mask in missing:
+            inputs = inputs.with_mask("missing", mask)
+        return inputs.with_mask("missing" if fill_marks else "unusable", marks).with_mask("leave", leave)
+
+    def with_mask(self, role: str, mask: Any) -> "Inputs":
+        """With one more mask of the whole image among its "missing", "unusable" or "leave"."""
+        if mask is None:
+            return self
+        changes: dict[str, Any] = {role: (*getattr(self, role), fit_mask(mask, tuple(self.data.shape)))}
+        return replace(self, **changes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,51 +106,100 @@ class Inputs:
     def dtype(self) -> np.dtype:
         return self.data.dtype
 
+    @property
+    def axes(self) -> tuple[str | None, ...]:
+        return self.labels.axes
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray | None, ...]:
+        return self.labels.crop(self.box).coordinates
+
     def crop(self, box: Box) -> "Inputs":
-        return replace(self, box=offset(box, self.box))
+        """A part that still measures distances in the whole image."""
+        return replace(self, box=offset(box, self.box), is_part=True)
 
-    def read(self, box: Box | None = None, between_blocks: Callable[[], None] | None = None) -> Voxels:
-        """All of it, or a box. With `between_blocks`, lazy arrays are read a block at a time."""
-        box = self.box if box is None else offset(box, self.box)
-        block = fetched(self.data, box, between_blocks)
-        values = np.asarray(block)
-        fill = value_mask(values, *self.nodata) | np.ma.getmask(block)
-        for mask in self.missing:
-            fill |= np.asarray(fetched(mask, box, between_blocks)) != 0
-        reference = None if self.reference is None else fetched(self.reference, box, between_blocks)
-        return Voxels(
-            values, fill, None if reference is None else _known(reference, np.ma.getmask(reference))
-        )
-
-    def loaded(self, between_blocks: Callable[[], None] | None = None) -> "Inputs":
-        """In memory, as an image of its own."""
-        voxels = self.read(None, between_blocks)
-        return Inputs(voxels.values, whole_box(self.shape), (voxels.fill,), reference=voxels.reference)
+    def within(self, max_distance: float | None) -> "Inputs":
+        """Leaving the missing voxels that lie further than this from every observed one."""
+        return self if max_distance is None else replace(self, max_distance=max_distance)
 
     def sampled(self, rate: float, seed: int) -> "Inputs":
         """Under the standard random mask too. What that hides is the truth, unless there is a reference."""
-        truth = LazyArray(self.shape, np.result_type(self.dtype, np.float32), self._observed)
-        return replace(
-            self,
-            missing=(*self.missing, lazy_random_mask(self.shape, rate, seed)),
-            reference=truth if self.reference is None else self.reference,
+        truth = LazyArray(self.data.shape, np.result_type(self.dtype, np.float32), self._observed)
+        hidden = self.with_mask("missing", lazy_random_mask(self.data.shape, rate, seed))
+        return replace(hidden, reference=truth if self.reference is None else self.reference)
+
+    def read(self, box: Box | None = None, checkpoint: Checkpoint = None) -> Voxels:
+        """All of it, or a box. Given a `checkpoint`, lazy arrays are read in blocks, with a call between."""
+        box = self.box if box is None else offset(box, self.box)
+        voxels = self._marked(box, checkpoint)
+        if self.max_distance is not None:
+            voxels = replace(voxels, fill=voxels.fill & ~self._too_far(box, voxels.fill, checkpoint))
+        if self.reference is None:
+            return voxels
+        reference = fetched(self.reference, box, checkpoint)
+        unscored = np.ma.getmask(reference) | (False if voxels.left is None else voxels.left)
+        return replace(voxels, reference=_known(reference, unscored))
+
+    def loaded(self, checkpoint: Checkpoint = None) -> "Inputs":
+        """In memory, and with nothing around it."""
+        voxels = self.read(None, checkpoint)
+        left = () if voxels.left is None else (voxels.left,)
+        leave = tuple(fetched(mask, self.box, checkpoint) for mask in self.leave)
+        return Inputs(
+            voxels.values,
+            whole_box(self.shape),
+            self.labels.crop(self.box),
+            missing=(voxels.fill,),
+            unusable=left,
+            leave=leave if self.max_distance is None else left,
+            reference=voxels.reference,
+            signed=self.signed,
+            is_part=self.is_part,
+            notes=self.notes,
         )
 
-    def _observed(self, box: Box) -> np.ndarray:
-        voxels = self.read(box, lambda: None)
-        return _known(voxels.values, voxels.fill)
-
-    def fingerprint(self, visit: Callable[[Box, Voxels], None]) -> str:
-        """A digest of every value and of what is filled. `visit` sees each block on the way."""
-        digest = hashlib.sha256(repr((self.shape, self.dtype.name)).encode())
+    def fingerprint(self, visit: Callable[[Box, Voxels], None]) -> tuple[str, str]:
+        """Digests of the values with what is filled, and of what is left. `visit` sees each block."""
+        filled, left = hashlib.sha256(repr((self.shape, self.dtype.name)).encode()), hashlib.sha256()
         for box in boxes(self.shape, compact_block(self.shape, _FINGERPRINT_VOXELS)):
             voxels = self.read(box, lambda: None)
-            digest.update(
-                np.ascontiguousarray(voxels.values, self.dtype.newbyteorder("=")).view(np.uint8).data
-            )
-            digest.update(np.packbits(voxels.fill).data)
+            values = np.ascontiguousarray(voxels.values, self.dtype.newbyteorder("="))
+            filled.update(values.view(np.uint8).data)
+            filled.update(np.packbits(voxels.fill).data)
+            left.update(np.packbits(voxels.unknown).data)
             visit(box, voxels)
-        return digest.hexdigest()
+        return filled.hexdigest(), left.hexdigest()
+
+    def _marked(self, box: Box, checkpoint: Checkpoint) -> Voxels:
+        """The rule itself, for a box of the whole image."""
+        block = fetched(self.data, box, checkpoint)
+        values = np.asarray(block)
+        fill = value_mask(values, *self.nodata)
+        fill |= np.ma.getmask(block)
+        for mask in self.missing:
+            fill |= np.asarray(fetched(mask, box, checkpoint), bool)
+        unknown = fill
+        for mask in self.unusable:
+            unknown = unknown | np.asarray(fetched(mask, box, checkpoint), bool)
+        for mask in self.leave:
+            left = np.asarray(fetched(mask, box, checkpoint), bool)
+            fill, unknown = fill & ~left, unknown | left
+        return Voxels(values, fill, unknown)
+
+    def _too_far(self, box: Box, fill: np.ndarray, checkpoint: Checkpoint) -> np.ndarray:
+        """Looks beyond `box`, and further only for the voxels that have found nothing nearer."""
+        assert self.max_distance is not None
+        far, distance = fill.copy(), 0.0
+        while distance < self.max_distance and far.any():
+            distance, inner = min(max(4 * distance, 4), self.max_distance), bounding_box(far)
+            around = grown(offset(inner, box), math.floor(distance), self.data.shape)
+            reached = near(~self._marked(around, checkpoint).unknown, distance)
+            far[inner] &= ~reached[offset(offset(inner, box), around, inward=True)]
+        return far
+
+    def _observed(self, box: Box) -> np.ndarray:
+        voxels = self._marked(box, lambda: None)
+        return _known(voxels.values, voxels.unknown)
 
 
 def _known(values: np.ndarray, unknown: Any) -> np.ndarray:

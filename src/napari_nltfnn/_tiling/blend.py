@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays.boxes import Box, offset
 from .._arrays.lazy import LazyArray
+from .._completion.bounds import Bounds, clipped
 from .._inputs import Inputs
 from .grid import Grid, Index
 from .store import Store, TileRecord
@@ -24,6 +25,7 @@ class Blend:
     survey: Survey
     records: dict[Index, TileRecord]
     guess: Any  # for the tiles in which nothing is observed
+    bounds: Bounds
     on_read: Callable[[Box], None] = lambda box: None
 
     @property
@@ -66,7 +68,8 @@ class Blend:
         values, filled = self._read(box)
         if filled.any():
             mean = self._mean(box, filled, self._tile_data)
-            values[filled] = mean if values.dtype.kind == "f" else _rounded(mean, values.dtype)
+            mean = mean if values.dtype.kind == "f" else _rounded(mean, values.dtype)
+            values[filled] = clipped(mean.astype(values.dtype), self.bounds)
         return values
 
     def _uncertainty(self, box: Box) -> np.ndarray:

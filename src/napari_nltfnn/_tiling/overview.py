@@ -25,8 +25,8 @@ def overview(inputs: Inputs, report: Callable[[], None]) -> LazyArray:
             np.arange(part.start, part.stop) * coarse // length
             for part, coarse, length in zip(box, coarse_shape, shape, strict=True)
         ]
-        observed = np.asarray(np.ravel_multi_index(np.ix_(*cells), coarse_shape))[~voxels.fill]
-        totals += np.bincount(observed, voxels.values[~voxels.fill], len(totals))
+        observed = np.asarray(np.ravel_multi_index(np.ix_(*cells), coarse_shape))[~voxels.unknown]
+        totals += np.bincount(observed, voxels.values[~voxels.unknown], len(totals))
         counts += np.bincount(observed, minlength=len(totals))
     means = (totals / np.maximum(counts, 1)).reshape(coarse_shape)
     run = Run(Inputs.of(means, counts.reshape(coarse_shape) == 0), Settings(holdout=False))

@@ -19,6 +19,7 @@ from .._algebra.threads import Cancelled
 from .._arrays.boxes import Box, box_size
 from .._arrays.lazy import mapped
 from .._completion import limits
+from .._completion.bounds import fill_bounds
 from .._completion.result import Result
 from .._formats import FileError, Volume, check_result, read_one, save_result
 from .._formats.errors import size_text
@@ -74,11 +75,11 @@ class TiledRun:
         grid = store.earlier_grid(shape, settings) or plan_grid(shape, dtype, settings, budget)
         if not fits(grid.largest, dtype, settings, memory or free):
             raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(memory or free)}")
-        self._job = Job(replace(inputs, reference=None), grid, settings, store)
+        self._job = Job(replace(inputs.within(settings.max_distance), reference=None), grid, settings, store)
         self._scheduler, self._deliver = scheduler, deliver
         self._watcher = Watcher()
         self._updates: queue.Queue[TileProgress] = queue.Queue(1)
-        self._survey = Survey("", {}, {}, 0.0, 0.0)
+        self._survey = Survey()
         self._guess: Any = None
         self._resumed = 0
         self._writing = False
@@ -133,9 +134,10 @@ class TiledRun:
     def _work(self) -> None:
         job, (start, end) = self._job, _SOLVING
         found = survey(job.inputs, job.grid, lambda share: self._report(share * start, "reading the input"))
+        self._job = job = replace(job, inputs=replace(job.inputs, signed=found.lowest < 0))
+        self._check_disk([index for index in found.to_solve if not job.store.has(index)])
+        job.store.begin(job.grid, job.settings, found)
         tiles = [index for index in found.to_solve if not job.store.has(index)]
-        self._check_disk(tiles)
-        job.store.begin(job.grid, job.settings, found.fingerprint)
         self._survey, self._resumed = found, len(found.to_solve) - len(tiles)
         try:
             if found.to_guess:
@@ -188,7 +190,8 @@ class TiledRun:
     def _pooled(self, *, finished: bool, on_read: Callable[[Box], None] = lambda box: None) -> Result:
         job = self._job
         records = {index: job.store.record(index) for index in self._survey.to_solve if job.store.has(index)}
-        blend = Blend(job.inputs, job.grid, job.store, self._survey, records, self._guess, on_read)
+        bounds = fill_bounds(job.settings, job.inputs.dtype, self._survey.lowest < 0)
+        blend = Blend(job.inputs, job.grid, job.store, self._survey, records, self._guess, bounds, on_read)
         seconds = time.perf_counter() - self._began
         return result_of(blend, job.settings, seconds, finished=finished, resumed=self._resumed)
 

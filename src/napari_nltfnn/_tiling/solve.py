@@ -70,8 +70,10 @@ def _solve(job: Job, index: Index) -> None:
         return
     watcher = job.watcher or Watcher()
     tile = job.inputs.crop(job.grid.box(index)).loaded(lambda: watcher.report(watcher.done))
-    peak = float(np.ptp(tile.data[~tile.read().fill].astype(np.float64)))
-    watcher.run = run = Run(tile, job.settings, job.threads)
+    lowest, highest = tile.read().observed_range
+    peak = highest - lowest
+    # The distances were measured in the whole volume, as the tile was read.
+    watcher.run = run = Run(tile, replace(job.settings, max_distance=None), job.threads)
     del tile
     try:
         watcher.report(watcher.done)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._formats import FileError, Volume, npy, versioned
-from .._formats.atomic import staged
+from .._formats.atomic import staged, write_text
 from .._formats.errors import reading
 from .._settings import Settings
 from .grid import Grid, Index
+from .survey import Survey
 
-_KIND, _VERSION = "tiled run", 1
+_KIND, _VERSION = "tiled run", 2
 
 
 def tiles_folder(output: str | os.PathLike[str]) -> Path:
@@ -62,16 +63,30 @@ class Store:
                 raise self.refusal("an input of another shape")
         return grid
 
-    def begin(self, grid: Grid, settings: Settings, fingerprint: str) -> None:
+    def begin(self, grid: Grid, settings: Settings, survey: Survey) -> None:
+        filled, left = survey.fingerprint
+        description = {
+            **versioned.stamp(_KIND, _VERSION),
+            "fingerprint": filled,
+            "fingerprint_of_unused": left,
+            "settings": settings.as_keywords(),
+            "tiles": grid.spans,
+        }
         if self.folder.exists():
-            if self._description().get("fingerprint") != fingerprint:
+            earlier = self._description()
+            if earlier.get("fingerprint") != filled or earlier.get("fingerprint_of_unused", left) != left:
                 raise self.refusal("another input or mask")
+            if earlier["format_version"] == 1:
+                # It took all that it did not fill for evidence, a file's own no-data included.
+                for index in survey.with_left:
+                    self._path(index, ".json").unlink(missing_ok=True)
+                write_text(self.folder / "run.json", versioned.dumps(description), overwrite=True)
             return
-        description = {"fingerprint": fingerprint, "settings": settings.as_keywords(), "tiles": grid.spans}
         with staged([self.folder]) as scratch:
             (scratch / self.folder.name).mkdir()
-            text = versioned.dumps(versioned.stamp(_KIND, _VERSION) | description)
-            (scratch / self.folder.name / "run.json").write_text(text, encoding="utf-8")
+            (scratch / self.folder.name / "run.json").write_text(
+                versioned.dumps(description), encoding="utf-8"
+            )
 
     def refusal(self, difference: str) -> FileError:
         return FileError(

@@ -34,7 +34,9 @@ class Strokes:
     def _load(self, request: Request) -> None:
         refuse_if_too_large(request, "Press Run, which works in tiles, or Preview.")
         # What is missing though nobody painted it must not be filled from.
-        self._inputs = replace(request, mask=ValueMask(None)).inputs().loaded()
+        inputs = replace(request, mask=ValueMask(None)).inputs().loaded()
+        voxels = inputs.read()
+        self._inputs = replace(inputs, signed=bool(((voxels.values < 0) & ~voxels.unknown).any()))
         self._source, self._truth = self._inputs.data, self._inputs.reference
         if (start := self._start) is None:
             self._data = np.array(self._source, order="C")
@@ -95,7 +97,7 @@ class Strokes:
             transforms = describe_transforms(estimate, state.transforms, request.settings, LIVE_FIBRES)
             return Picture(self._data, self._limits, transforms)
 
-        inputs = replace(self._inputs, missing=(*self._inputs.missing, painted)).crop(window)
+        inputs = self._inputs.with_mask("missing", painted).crop(window)
         result = drive(Run(inputs, request.settings), control, show)
         if result.history:
             control.send(show(result))
