@@ -1,6 +1,6 @@
-"""Find the voxels that look broken."""
+"""Find the voxels that look broken: one file a kind of damage, listed in `api.KINDS`."""
 
+from .api import find_damage, search
 from .findings import Damage, Finding
-from .flats import find_damage
 
-__all__ = ["Damage", "Finding", "find_damage"]
+__all__ = ["Damage", "Finding", "find_damage", "search"]

@@ -1,88 +1,50 @@
-"""Propose a mask of what looks broken: no-data values, blank slices, and dead or stuck columns.
+"""Dropped slices, and dead or stuck lines.
 
-A blank slice and a stuck column are one thing, a "flat": a plane or line that holds a single value from end
-to end. A background is made of flats too, so a flat counts only where it cuts abruptly through live data.
+Both are "flats": planes or lines that hold a single value from end to end. A background is made of flats too,
+so a flat counts only where it cuts abruptly through live data.
 """
 
-import math
+from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from .._arrays.boxes import whole_box
-from .._completion.limits import check_size
-from .._inputs import as_array, check_shape
-from .findings import Damage, Finding
+from .._arrays.boxes import box_size
+from .._arrays.lazy import reordered
+from .findings import Finding, solid
+from .layout import PLANE
+from .scan import Scan
 
-_USUAL_NO_DATA = (-1, -99, -999, -9999, -99999, -32767, -32768, 255, 9999, 32767, 65535, 99999)
 _FEWEST_VOXELS = 8  # fewer can be equal by chance
 _NARROW = 3
-_MOST_LISTED = 8
+_MARGIN = 8
 _VOXELS_AT_ONCE = 1 << 21
 
 
-def find_damage(data: Any, *, slice_axis: int | None = None, sensitivity: float = 1.0) -> Damage:
-    """Look at 2-D to 4-D data in any axis order. The data is not changed."""
-    data = as_array(data, "data")
-    check_shape(tuple(data.shape))
-    precision = np.result_type(data.dtype, np.float32)
-    check_size(tuple(data.shape), math.prod(data.shape) * 3 * precision.itemsize)
-    loaded = data.compute() if hasattr(data, "compute") else data
-    # From here on, NaN marks what has been found.
-    values = np.asarray(loaded).astype(precision, order="C")
-    values[~np.isfinite(values) | np.ma.getmask(loaded)] = np.nan
-    findings = []
-    if count := np.count_nonzero(np.isnan(values)):
-        findings.append(f"{_counted(count, 'voxel')} with no finite value")
-    while (value := _no_data_value(values)) is not None:
-        marked = values == value
-        values[marked] = np.nan
-        findings.append(f"{_counted(np.count_nonzero(marked), 'voxel')} with the no-data value {value:g}")
-    findings += _take_flats(values)
-    mask = np.isnan(values)
-    place = tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
-    whole = Finding("gap", "; ".join(findings), place, int(mask.sum()), whole_box(mask.shape), mask)
-    return Damage(mask.shape, (whole,) if findings else ())
-
-
-def _no_data_value(values: np.ndarray) -> float | None:
-    """The lowest or highest value, if it stands apart from all the others. Never 0."""
-    lowest, highest = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-    inner = values[(values > lowest) & (values < highest)]
-    # In an image of a few levels, such as labels, every value stands apart.
-    if np.unique(inner[:: inner.size // 100_000 + 1]).size < _FEWEST_VOXELS:
-        return None
-    low, high = float(inner.min()), float(inner.max())
-    for value, gap in ((float(lowest), low - float(lowest)), (float(highest), float(highest) - high)):
-        usual = value in _USUAL_NO_DATA
-        if usual and (gap > (high - low) / 10 or value < 0 <= low):
-            return value
-        repeated = np.count_nonzero(values == value) > 1
-        if value != 0 and gap > (high - low) * (2 if repeated else 1e6):
-            return value
-    return None
-
-
-def _take_flats(values: np.ndarray) -> list[str]:
-    """Set the damaged flats to NaN, planes before lines, and describe them."""
-    axes = [axis for axis, length in enumerate(values.shape) if length > 1]
-    found: dict[tuple[int, ...], np.ndarray] = {}
+def find(scan: Scan) -> Iterator[Finding]:
+    axes = [axis for axis, length in enumerate(scan.shape) if length > 1]
     for dimensions in range(len(axes) - 1, 0, -1):
         # Where two flats of different values cross, the second shows only once the first is taken out.
         for _ in range(2):
-            before = len(found)
+            before = len(scan.found)
             for along in combinations(axes, dimensions):
-                flats = np.moveaxis(values, along, range(-dimensions, 0))
-                through_slices = max(flats.shape[-dimensions:]) < sorted(values.shape)[-2]
-                damaged = _damaged_flats(flats, dimensions, through_slices)
-                if damaged.any():
-                    flats[damaged] = np.nan
-                    found[along] = found.get(along, False) | damaged
-            if len(found) == before:
+                yield from _spanning(scan, along, [axis for axis in axes if axis not in along])
+            if len(scan.found) == before:
                 break
-    return [_describe(values.shape, along, damaged) for along, damaged in found.items()]
+
+
+def _spanning(scan: Scan, along: tuple[int, ...], across: list[int]) -> Iterator[Finding]:
+    through_slices = not set(along) & set(PLANE)
+    kind = "slice" if set(along) >= set(PLANE) else "gap" if through_slices else "stripe"
+    for piece in scan.pieces(along, _MARGIN):
+        flats = reordered(piece.values, [*across, *along])
+        damaged = _damaged_flats(flats, len(along), through_slices)
+        damaged = damaged.reshape([1 if axis in along else n for axis, n in enumerate(piece.values.shape)])
+        levels = np.fmin.reduce(piece.values, along, keepdims=True) if damaged.any() else damaged
+        for own, box in piece.flats(damaged, along):
+            held = f"only {levels[own].flat[0]:g}" if np.ptp(levels[own]) == 0 else "constant values"
+            yield solid(kind, scan.layout.sentence(box, "holds", held), box, box_size(box))
 
 
 def _damaged_flats(flats: np.ndarray, dimensions: int, through_slices: bool) -> np.ndarray:
@@ -94,6 +56,8 @@ def _damaged_flats(flats: np.ndarray, dimensions: int, through_slices: bool) -> 
     flat = ~live & (known >= _FEWEST_VOXELS)
     # Colour channels are no neighbours of each other, unless they are all there is to compare.
     directions = [axis for axis, length in enumerate(flat.shape) if length > 4] or range(flat.ndim)
+    if not (flat.any() and live.any()):
+        return np.zeros(flat.shape, bool)
     votes, narrow = np.zeros(flat.shape, int), np.zeros(flat.shape, bool)
     for across in directions:
         views = [np.moveaxis(array, across, 0) for array in (flats, level, flat, live)]
@@ -155,24 +119,3 @@ def _ends_abruptly(flank: list[np.ndarray], level: np.ndarray, alone: bool) -> n
     busy = changes >= np.maximum(32, 0.75 * size)
     apart = np.nansum(np.abs(nearest), axis=1) > 2 * np.nansum(np.abs(second - nearest), axis=1)
     return full & (busy | (apart & (changes >= np.minimum(2 * _FEWEST_VOXELS, 0.75 * size))))
-
-
-def _describe(shape: tuple[int, ...], along: tuple[int, ...], damaged: np.ndarray) -> str:
-    count = np.count_nonzero(damaged)
-    others = [axis for axis in range(len(shape)) if axis not in along]
-    across = [axis for axis in others if shape[axis] > 1]
-    if len(across) > 1:
-        kind = "dead or stuck line" if len(along) == 1 else "blank plane"
-        return f"{_counted(count, kind)} along axis {' and '.join(map(str, along))}"
-    indices = np.flatnonzero(damaged)
-    listed = ", ".join(map(str, indices[:_MOST_LISTED])) + (", …" if count > _MOST_LISTED else "")
-    # Which axis holds the slices is a guess, so the wording admits both readings unless it is the shortest.
-    shortest = all(shape[across[0]] < shape[axis] for axis in along)
-    kind = "dead or stuck line" if len(along) == 1 else "blank slice" if shortest else "dead column or slice"
-    if count > 1:
-        kind = kind.replace("column", "columns")
-    return f"{_counted(count, kind)} at {listed} on axis {across[0]}"
-
-
-def _counted(count: int | np.integer, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -4,7 +4,6 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
-from tensorly.datasets import load_indian_pines
 from volumes import smooth_volume
 
 from napari_nltfnn._damage import find_damage
@@ -55,12 +54,12 @@ def test_kinds_that_cross_each_other_are_all_found_and_named():
     data[30, 30, 2] = np.nan
     before = data.copy()
     assert_found(data, (data != scene()) | (np.arange(44) == 11)[:, None])
-    assert tuple(find_damage(data).findings[0].text.split("; ")) == (
-        "1 voxel with no finite value",
-        "9 voxels with the no-data value -9999",
-        "1 blank slice at 5 on axis 2",
-        "1 dead column or slice at 11 on axis 1",
-    )
+    assert [(each.kind, each.text) for each in find_damage(data, slice_axis=2).findings] == [
+        ("no data", "1 voxel with no finite value"),
+        ("no data", "9 voxels with the no-data value -9999"),
+        ("slice", "slice 5 holds only 0"),
+        ("stripe", "column 11 of every slice holds only 1700"),
+    ]
     np.testing.assert_array_equal(data, before)
 
 
@@ -96,8 +95,10 @@ SOUND = {
     "labels": lambda: 255 * ball((20, 22, 10), 8),
     "zeros": lambda: np.zeros(SHAPE),
     "one voxel": lambda: np.ones((1, 1)),
-    "an MRI": lambda: nibabel.load(Path(nibabel.__file__).parent / "tests/data/example4d.nii.gz").dataobj,
-    "a hyperspectral cube": lambda: load_indian_pines().tensor,
+    "an MRI": lambda: nibabel.load(Path(nibabel.__file__).parent / "tests/data/anatomical.nii").dataobj,
+    "coarse rounding": lambda: scene() // 200 * 37.5,
+    "counts": lambda: np.random.default_rng(0).poisson(0.2, SHAPE),
+    "one row": lambda: scene()[:1, :, 0],
 }
 
 
@@ -105,6 +106,17 @@ SOUND = {
 def test_sound_data_raises_no_alarm(name):
     data = SOUND[name]()
     assert_found(data, np.zeros(data.shape, bool))
+
+
+def test_slanting_gaps_are_found_but_not_the_blank_border_that_they_open_into():
+    row, column = np.indices((96, 96))
+    border = np.broadcast_to((column < 30)[..., None], (96, 96, 3))
+    gaps = np.broadcast_to((((row + column // 6) % 28 - 20) // 4 == 0)[..., None], border.shape) & ~border
+    damage = find_damage(scene(border.shape) * ~(gaps | border))
+    assert damage.mask[gaps].mean() > 0.9 and not damage.mask[~gaps].any()
+    assert [each.text for each in damage.findings] == [
+        f"{damage.mask.sum():,} voxels in gaps that hold only 0"
+    ]
 
 
 def test_masked_and_unusable_input():

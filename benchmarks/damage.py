@@ -1,0 +1,128 @@
+"""How much planted damage `find_damage` finds, and how much sound data it marks, beside simple filters.
+
+python benchmarks/damage.py DATA [--only held_out rearranged]
+
+DATA also holds real/s2_ndvi_clouds.npz and real/jasper_ridge.npz.
+"""
+
+from pathlib import Path
+
+import nibabel
+import numpy as np
+from common import check, load, main, print_table
+from scipy import ndimage
+from tensorly.datasets import load_indian_pines
+
+from napari_nltfnn._damage import find_damage
+
+HEADINGS = ["volume", "damage", "found", "sound voxels marked", "filters: found", "filters: marked"]
+
+
+def sound(volume, generator):
+    return volume, np.zeros(volume.shape, bool)
+
+
+def columns(volume, generator):
+    """Thirty columns, each in one band, are off by 15 to 40% of the band's standard deviation."""
+    offsets = np.zeros(volume.shape[1:])
+    chosen = generator.choice(offsets.size, 30, replace=False)
+    offsets.flat[chosen] = generator.uniform(0.15, 0.4, 30) * generator.choice([-1, 1], 30)
+    return volume + offsets * volume.std(axis=(0, 1)), np.broadcast_to(offsets != 0, volume.shape)
+
+
+def rows(volume, generator):
+    return tuple(each.swapaxes(0, 1) for each in columns(volume.swapaxes(0, 1), generator))
+
+
+def spikes(volume, generator):
+    """Fifty voxels rise by 30 to 60% of the volume's range."""
+    jumps = np.zeros(volume.shape)
+    jumps.flat[generator.choice(volume.size, 50, replace=False)] = generator.uniform(0.3, 0.6, 50)
+    return volume + jumps * np.ptp(volume), jumps > 0
+
+
+def dim_slices(volume, generator):
+    """Two slices keep 70% of their signal; in a series, of one volume only."""
+    damaged = np.zeros(volume.shape, bool)
+    for half in np.array_split(np.arange(2, volume.shape[2] - 2), 2):
+        damaged[:, :, generator.choice(half[1:-1]), *map(generator.integers, volume.shape[3:])] = True
+    return np.where(damaged, 0.7 * volume, volume), damaged
+
+
+def gaps(volume, generator):
+    """Slanting gaps, five pixels wide, hold 0 in every band."""
+    row, column = np.indices(volume.shape[:2])
+    slanting = (row + generator.uniform(0.1, 0.3) * column) % 32 < 5
+    damaged = np.broadcast_to(slanting[..., None], volume.shape)
+    return volume * ~damaged, damaged
+
+
+def filters(volume):
+    """What a user might write: median filters on voxels, lines and slices, and the zeros. Bands are third."""
+    mask = np.abs(volume - ndimage.median_filter(volume, 3, axes=(0, 1))) > 0.25 * np.ptp(volume)
+    for along in (0, 1):
+        levels = np.median(volume, along, keepdims=True)
+        excess = np.abs(levels - ndimage.median_filter(levels, 5, axes=1 - along))
+        mask |= excess > 6 * excess.mean(1 - along, keepdims=True)
+    means = volume.mean(axis=(0, 1), keepdims=True)
+    mask |= means < 0.85 * ndimage.median_filter(means, 5, axes=2)
+    return mask | (volume == 0) & (np.mean(volume == 0) < 0.25)
+
+
+def scores(mask, damaged):
+    return mask[damaged].mean() if damaged.any() else np.nan, mask[~damaged].mean()
+
+
+def cells(found, marked):
+    return ["" if np.isnan(found) else f"{found:.0%}", f"{marked:.4%}"]
+
+
+def held_out(folder):
+    """Volumes other than those on which the thresholds were set."""
+    ndvi = np.load(folder / "real/s2_ndvi_clouds.npz")
+    series = nibabel.load(Path(nibabel.__file__).parent / "tests/data/example4d.nii.gz")
+    every_kind = (sound, columns, rows, spikes, dim_slices, gaps)
+    volumes = {
+        "pompoms": (load(folder, "pompoms"), every_kind),
+        "akiyo": (load(folder, "akiyo"), every_kind),
+        "Indian Pines": (np.asarray(load_indian_pines().tensor), every_kind),
+        "NDVI, clear dates": (
+            ndvi["data"][..., ~ndvi["cloud"].any(axis=(0, 1))],
+            (sound, columns, spikes, gaps),
+        ),
+        "fMRI": (series.get_fdata(), (sound, spikes, dim_slices)),
+    }
+    table = []
+    for name, (volume, kinds) in volumes.items():
+        for kind in kinds:
+            data, damaged = kind(volume, np.random.default_rng(len(table) + 1))
+            ours, theirs = scores(find_damage(data).mask, damaged), scores(filters(data), damaged)
+            table.append([name, kind.__name__.replace("_", " "), *cells(*ours), *cells(*theirs)])
+    print_table(HEADINGS, table)
+
+
+def rearranged(folder):
+    """The same damage should be found in any axis order and in any units."""
+    generator = np.random.default_rng(1)
+    striped, stripes = rows(load(folder, "real/jasper_ridge").astype(float), generator)
+    data, spiked = spikes(striped, generator)
+    copies = {
+        "as it is": (data, (0, 1, 2)),
+        "bands first": (data, (2, 0, 1)),
+        "bands between columns and rows": (data, (1, 2, 0)),
+        "× 1e-9": (data * 1e-9, (0, 1, 2)),
+        "× 5000 + 30000, as uint16": (np.rint(data * 5000 + 30000).astype(np.uint16), (0, 1, 2)),
+        "5% NaN": (np.where(generator.random(data.shape) < 0.05, np.nan, data), (0, 1, 2)),
+    }
+    table, least = [], 1
+    for name, (copy, order) in copies.items():
+        mask, known = find_damage(copy.transpose(order)).mask.transpose(np.argsort(order)), ~np.isnan(copy)
+        found, marked = scores(mask[known], (stripes | spiked)[known])
+        table.append([f"Jasper Ridge, {name}", "rows and spikes", *cells(found, marked)])
+        least = min(least, found)
+    print_table(HEADINGS[:4], table)
+    check("least share found", least, least=0.8)
+
+
+if __name__ == "__main__":
+    main(__doc__, held_out, rearranged)

@@ -1,0 +1,81 @@
+"""The search for every kind of damage."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+from .._algebra.threads import single_threaded_blas
+from .._inputs import Inputs
+from . import dim_slices, flats, gaps, no_data, spikes, stripes
+from .findings import Damage, Finding, merged
+from .layout import layout_of
+from .scan import Scan
+
+# The plainest kinds come first, because what one has found is hidden from those that follow.
+KINDS: tuple[Callable[[Scan], Iterable[Finding]], ...] = (
+    no_data.find,
+    flats.find,
+    gaps.find,
+    dim_slices.find,
+    stripes.find,
+    spikes.find,
+)
+_MOST_OF_A_KIND = 500
+
+
+def find_damage(data: Any, *, slice_axis: int | None = None, sensitivity: float = 1.0) -> Damage:
+    """Find no-data values, constant gaps, dim or dropped slices, stripes and spikes.
+
+    Parameters
+    ----------
+    data : array, 2-D to 4-D
+        In any axis order. It is not changed, and a lazy array is read a piece at a time.
+    slice_axis : int, optional
+        The axis of the bands, slices or frames. By default it is taken from the names of an xarray's
+        dimensions, or else judged from the data.
+    sensitivity : float
+        At 2, stripes, spikes and dim slices need half the evidence; at 0.5, twice.
+
+    Returns
+    -------
+    Damage
+        `mask` is true at the damaged voxels, and can be passed to `complete`. `findings` describes each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> cube = np.random.default_rng(0).normal(100, 1, (40, 50, 8))
+    >>> cube[:, 34, 5] += 4
+    >>> [finding.text for finding in find_damage(cube).findings]
+    ['column 34 of slice 5 reads high']
+    """
+    return search(data, slice_axis, sensitivity)
+
+
+def search(
+    data: Any,
+    slice_axis: int | None = None,
+    sensitivity: float = 1.0,
+    names: Sequence[Any] | None = None,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Damage:
+    """`names` has a name or a letter for each axis. `checkpoint` is called between pieces, and may raise."""
+    inputs = Inputs.of(data)
+    if not (isinstance(sensitivity, Real) and 0 < sensitivity < math.inf):
+        raise ValueError(f"sensitivity must be a number above 0, but is {sensitivity!r}.")
+    scan = Scan(inputs, layout_of(inputs, slice_axis, names or inputs.axes), sensitivity, checkpoint)
+    with single_threaded_blas():
+        for find in KINDS:
+            before = len(scan.found)
+            for finding in find(scan):
+                scan.found.append(finding)
+            scan.found[before:] = _strongest_first(scan.found[before:])
+    return Damage(inputs.shape, tuple(map(scan.layout.in_users_axes, scan.found)))
+
+
+def _strongest_first(findings: list[Finding]) -> list[Finding]:
+    """Nobody reads thousands of findings, so the faintest share one."""
+    findings = sorted(findings, key=lambda finding: -finding.strength)
+    listed, rest = findings[:_MOST_OF_A_KIND], findings[_MOST_OF_A_KIND:]
+    return [*listed, merged(rest, f"{len(rest):,} more {rest[0].kind}s")] if len(rest) > 1 else findings

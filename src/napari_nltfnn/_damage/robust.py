@@ -1,0 +1,90 @@
+"""Statistics that outliers do not move, and that skip NaN."""
+
+from typing import Any
+
+import numpy as np
+
+_SAMPLE = 100_000
+# The median of |x| is this share of the standard deviation, if x is normal.
+_HALF_NORMAL_MEDIAN = 0.6745
+
+
+def quantiles(values: np.ndarray, shares: Any, axis: int) -> np.ndarray:
+    """For each share, an array with length 1 along `axis`. Many times faster than `np.nanquantile`."""
+    ordered = np.moveaxis(values, axis, -1).copy()
+    ordered.sort()
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    found = []
+    for share in shares:
+        below, above = (
+            np.take_along_axis(ordered, rounded(share * last).astype(int), -1)
+            for rounded in (np.floor, np.ceil)
+        )
+        found.append(np.moveaxis(below / 2 + above / 2, -1, axis))
+    return np.stack(found)
+
+
+def median(values: np.ndarray, axis: int) -> np.ndarray:
+    return quantiles(values, [0.5], axis)[0]
+
+
+def deviation(residuals: np.ndarray, axis: int) -> np.ndarray:
+    """The standard deviation of the bulk of residuals about 0."""
+    return median(np.abs(residuals), axis) / _HALF_NORMAL_MEDIAN
+
+
+def nearby(values: np.ndarray, axis: int, reach: int) -> np.ndarray:
+    """A view with one more axis, last: the values within `reach` along `axis`, mirrored at its ends."""
+    widths = [(reach, reach) if each == axis else (0, 0) for each in range(values.ndim)]
+    return np.lib.stride_tricks.sliding_window_view(np.pad(values, widths, "reflect"), 2 * reach + 1, axis)
+
+
+def running_median(values: np.ndarray, axis: int, reach: int) -> np.ndarray:
+    return median(nearby(values, axis, reach), -1)[..., 0]
+
+
+def standing_out(values: np.ndarray, axis: int) -> np.ndarray:
+    """Each value less the median of five along `axis`. That is 0 on a slope and at an edge."""
+    a, b, _, c, d = np.moveaxis(nearby(values, axis, 2), -1, 0)
+    one, other = np.fmax(np.fmin(a, b), np.fmin(c, d)), np.fmin(np.fmax(a, b), np.fmax(c, d))
+    return values - np.clip(values, np.fmin(one, other), np.fmax(one, other))
+
+
+def sample(rows: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of the rows. They are drawn at random, because a stride can fall into one column."""
+    if len(rows) <= count:
+        return rows
+    return rows[np.sort(np.random.default_rng(0).choice(len(rows), count, replace=False))]
+
+
+def _level_step(values: np.ndarray) -> float:
+    """The step between the levels in which the values are stored; nearly 0 if they are not rounded."""
+    levels = np.unique(sample(values.reshape(-1), _SAMPLE))
+    steps = np.diff(levels[~np.isnan(levels)].astype(np.float64))
+    return float(np.median(steps)) if steps.size else 0.0
+
+
+def band_spreads(values: np.ndarray) -> np.ndarray:
+    """The standard deviation of the bulk of each band, the last axis. It is above 0."""
+    spectra = sample(values.reshape(-1, values.shape[-1]), 4000)
+    low, high = quantiles(spectra, [0.05, 0.95], 0)[:, 0]
+    spreads = np.nan_to_num((high - low) / 3.3)
+    # A slice that is nearly all background is measured by the others, or by the few voxels that differ.
+    usual = (
+        np.median(spreads[spreads > 0])
+        if spreads.any()
+        else np.nan_to_num(np.fmax.reduce(np.abs(values - low), None))
+    )
+    return np.where(spreads > 0, spreads, usual or 1).astype(values.dtype)
+
+
+def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each band about its mean and in units of its spread, and the rounding error in those units."""
+    spreads = band_spreads(values)
+    centres = median(sample(values.reshape(-1, values.shape[-1]), 4000), 0)[0]
+    scaled = ((values - np.nan_to_num(centres)) / spreads).clip(-1e6, 1e6)
+    scaled = scaled.astype(np.float32, copy=False)
+    # The bands' medians need not be a spectrum that a model of the bands could explain, but their means are.
+    known, pixels = ~np.isnan(scaled), tuple(range(values.ndim - 1))
+    scaled -= scaled.clip(-10, 10).sum(pixels, np.float64, where=known) / known.sum(pixels).clip(1)
+    return scaled, (_level_step(values) / 2 / spreads).astype(np.float32)

@@ -1,0 +1,137 @@
+"""Rows and columns that read high, low or erratically, as a drifting detector's do.
+
+A line is compared first with the lines beside it, and then with what the other bands predict for it, which
+shows much fainter stripes. Either way the fault has to run along most of the line, and exceed the error with
+which a single voxel can be predicted: a fill would not improve on a fainter stripe.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .band_model import BandModel
+from .findings import Finding, solid
+from .layout import BANDS, COLUMNS, ROWS, STACK
+from .robust import deviation, median, running_median, standardised, standing_out
+from .scan import Scan
+
+_SHORTEST_LINE = 16
+_LONG_LINE = 64
+_MOST_ROUNDS = 3
+_MANY = 0.01
+_NEARBY = 4
+# Many cameras darken or colour their outermost lines, so there only a fault of a single band counts.
+_RIM = 2
+_LEAST_OFFSET = 0.1  # in spreads of the band
+_TIMES_THE_VOXELS_ERROR = 1.5
+_TIMES_THE_LINES_SCATTER = 8
+_TIMES_THE_USUAL_STEP = 4
+_ENOUGH_THROUGHOUT = 0.4  # of the strength that a single band needs
+
+
+def find(scan: Scan) -> Iterator[Finding]:
+    for evidence in (_beside_neighbours, _beside_other_bands):
+        for along, across in ((ROWS, COLUMNS), (COLUMNS, ROWS)):
+            if scan.shape[along] < _SHORTEST_LINE or scan.shape[across] <= 2 * _NEARBY:
+                continue
+            # Many stripes hide each other, so the search is repeated without those that it has found.
+            for _ in range(_MOST_ROUNDS):
+                before = len(scan.found)
+                yield from _along(scan, along, evidence)
+                if sum(each.count for each in scan.found[before:]) < _MANY * math.prod(scan.shape):
+                    break
+
+
+def _along(
+    scan: Scan, along: int, evidence: Callable[..., tuple[np.ndarray, np.ndarray]]
+) -> Iterator[Finding]:
+    # A short line is more easily a feature of the scene.
+    sensitivity = scan.sensitivity * min(1, scan.shape[along] / _LONG_LINE) ** 0.5
+    for piece in scan.pieces([along], 2 * _NEARBY):
+        # From here on, lines are columns.
+        lines, rounding = standardised(piece.values.swapaxes(along, ROWS))
+        strengths, signs = (each.swapaxes(along, ROWS) for each in evidence(lines, rounding, sensitivity))
+        for sign, fault in ((1, "high"), (-1, "low"), (0, "erratically")):
+            for own, box in piece.flats((strengths > 0) & (signs == sign), [along]):
+                text = scan.layout.sentence(box, "reads", fault)
+                yield solid("stripe", text, box, float(strengths[own].max()))
+
+
+def _beside_neighbours(
+    lines: np.ndarray, rounding: np.ndarray, sensitivity: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The strength of each stripe, 0 for a sound line, and its sign, 0 if that varies."""
+    excess = standing_out(lines, COLUMNS)
+    size, offset = median(np.abs(excess), ROWS), median(excess, ROWS)
+    steps = median(np.abs(np.diff(lines, axis=COLUMNS)), ROWS)
+    usual = running_median(np.concatenate([steps, steps[:, :, -1:]], COLUMNS), COLUMNS, _NEARBY + 1)
+    strengths = size / np.fmax(_TIMES_THE_USUAL_STEP * np.fmax(usual, rounding), _LEAST_OFFSET) * sensitivity
+    strengths[_mostly_missing(lines)] = np.nan
+    strengths[:, :, :_RIM] = strengths[:, :, -_RIM:] = 0
+    signs = np.sign(offset) * (np.abs(offset) > 0.9 * size)
+    if lines.shape[BANDS] > 1:
+        # What shows in most bands of a line is one fault, and the other bands cannot vouch for the rest.
+        throughout = median(strengths * ((signs != 0) | (strengths > 1)), BANDS) > _ENOUGH_THROUGHOUT
+        strengths = np.where(throughout & ~np.isnan(strengths), np.fmax(strengths, 1.01), strengths)
+        signs = np.where(throughout, np.trunc(median(signs, BANDS)), signs)
+    return np.where(strengths > 1, strengths, 0), signs
+
+
+def _beside_other_bands(
+    lines: np.ndarray, rounding: np.ndarray, sensitivity: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_beside_neighbours`."""
+    bands = lines.shape[BANDS]
+    strengths, signs = np.zeros((2, *lines[:, :1].shape))
+    if bands < 3:
+        return strengths, signs
+    model = _model_of(lines)
+    residuals = model.residuals(lines)
+    levels = median(residuals, ROWS)
+    levels[_mostly_missing(lines)] = np.nan
+    offsets = levels - running_median(levels, COLUMNS, _NEARBY)
+    noise = deviation(residuals - levels, ROWS)
+    error = np.fmax(np.fmax(running_median(noise, COLUMNS, _NEARBY), median(noise, COLUMNS)), rounding)
+    scatter = deviation(np.diff(levels, axis=COLUMNS), COLUMNS) / np.sqrt(2)
+    needed = np.fmax(_TIMES_THE_VOXELS_ERROR * error, _TIMES_THE_LINES_SCATTER * scatter)
+    floor = _LEAST_OFFSET / sensitivity
+    needed /= sensitivity
+    for line in map(tuple, np.argwhere((np.abs(offsets) > np.fmax(needed, floor / 4)).any(axis=BANDS))):
+        faulty, faults, sureness = _faults(model, np.nan_to_num(offsets[line]), needed[line])
+        if not _RIM <= line[COLUMNS] < lines.shape[COLUMNS] - _RIM and (
+            len(faulty) > 1 or _odd_rim(lines, line)
+        ):
+            continue
+        kept = (sureness > 1) & (np.abs(faults) > floor) & ~np.isnan(offsets[line][faulty])
+        strengths[line][faulty], signs[line][faulty] = sureness * kept, np.sign(faults)
+    return strengths, signs
+
+
+def _model_of(lines: np.ndarray) -> BandModel:
+    """An offset drops out of the differences along its line, so this model does not learn the stripes."""
+    differences = lines - np.roll(lines, lines.shape[ROWS] // 3, ROWS)
+    return BandModel.fit(differences.reshape(-1, lines.shape[BANDS]))
+
+
+def _faults(
+    model: BandModel, offsets: np.ndarray, needed: np.ndarray
+) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """The fewest bands that explain a line's offsets, their faults, and how sure each is. A greedy search."""
+    faulty: list[int] = []
+    faults, doubt, left = np.zeros(0), np.zeros(0), offsets
+    while len(faulty) < min(len(offsets) / 3, 40) and (np.abs(left) > needed).any():
+        faulty.append(int(np.argmax(left**2 * model.weights)))
+        faults, doubt, left = model.explain(offsets, faulty)
+    return faulty, faults, np.abs(faults) / (needed[faulty] * doubt)
+
+
+def _odd_rim(lines: np.ndarray, line: tuple[int, ...]) -> bool:
+    """Whether, in most bands, the rim that this line lies in differs from the first line inside it."""
+    rim = lines[line[STACK], :, :: 1 if line[COLUMNS] < _RIM else -1][:, : _RIM + 1]
+    return bool((median(np.abs(median(rim[:, :_RIM] - rim[:, _RIM:], 0)), -1) > _LEAST_OFFSET).any())
+
+
+def _mostly_missing(lines: np.ndarray) -> np.ndarray:
+    known = np.count_nonzero(~np.isnan(lines), axis=ROWS, keepdims=True)
+    return known < max(_SHORTEST_LINE, lines.shape[ROWS] // 4)
