@@ -8,6 +8,9 @@ contributions:
     - id: napari-nltfnn.open_with_metadata
       title: Open with voxel size and metadata...
       python_name: napari_nltfnn._gui.viewer.io:open_with_metadata
+    - id: napari-nltfnn.open_folder
+      title: Open a DICOM, zarr or band folder...
+      python_name: napari_nltfnn._gui.viewer.io:open_folder
     - id: napari-nltfnn.write_image
       title: Save an image with its metadata
       python_name: napari_nltfnn._gui.viewer.io:write_image
@@ -35,18 +38,18 @@ contributions:
       display_name: Indian Pines hyperspectral cube (Purdue University, CC BY 3.0)
   readers:
     - command: napari-nltfnn.read
-      accepts_directories: true
       filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip",
-                          "*.mat", "*.npz", "*.zarr", "*.dcm", "*.dicom", "*.ima"]
+                          "*.mat", "*.npz", "*.nc", "*.nc4", "*.dcm", "*.dicom", "*.ima"]
   writers:
     - command: napari-nltfnn.write_image
       display_name: Volume with its metadata
       layer_types: [image]
-      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr]
+      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr, .nc]
     - command: napari-nltfnn.write_labels
       display_name: Mask
       layer_types: [labels]
-      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr]
+      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr, .nc]
   menus:
     napari/file/io_utilities:
       - command: napari-nltfnn.open_with_metadata
+      - command: napari-nltfnn.open_folder

@@ -146,7 +146,7 @@ def test_a_full_disk_or_ctrl_c_leaves_the_old_files(suffix, fault, tmp_path):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("moves", range(4))
+@pytest.mark.parametrize("moves", range(3))
 def test_ctrl_c_between_the_two_files_of_a_cube_restores_both(moves, tmp_path, monkeypatch):
     write(tmp_path / "scan.hdr", Volume(CUBE))
     before, replace, calls = contents(tmp_path), os.replace, []

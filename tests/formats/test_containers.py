@@ -41,7 +41,7 @@ def test_one_cube_is_the_same_in_every_container_and_keeps_its_small_variables(n
         assert scipy.io.matlab.matfile_version(out) == (2, 0)
         with h5py.File(out) as file:
             back = {key: file[key][()].T for key in file}
-            assert file["cube"].attrs["MATLAB_class"] == b"double"
+            assert file["cube"].attrs["MATLAB_class"] in ("double", b"double")
     else:
         back = scipy.io.loadmat(out) if name == "v5.mat" else dict(np.load(out))
     np.testing.assert_array_equal(back["cube"], CUBE)
@@ -106,8 +106,11 @@ def test_ome_zarr_is_read_at_full_resolution_and_written_as_ome_zarr(version, tm
     write(tmp_path / "b.zarr", volume)
     back = zarr.open_group(tmp_path / "b.zarr")
     (written,) = back.attrs.get("ome", back.attrs)["multiscales"]
-    assert written == {"axes": axes, "datasets": [{**levels[0], "path": "0"}]}
-    np.testing.assert_array_equal(back["0"][:], CUBE[None, None])
+    assert written == {"axes": axes, "datasets": levels}
+    np.testing.assert_array_equal(back["s0"][:], CUBE[None, None])
+    np.testing.assert_array_equal(
+        back["s1"][0, 0, :, :2], CUBE[:, :4].reshape(4, 2, 2, 3, 2).mean(axis=(2, 4))
+    )
 
 
 def test_version_1_of_the_zarr_attribute_opens_and_a_newer_one_is_refused(tmp_path):
@@ -117,8 +120,8 @@ def test_version_1_of_the_zarr_attribute_opens_and_a_newer_one_is_refused(tmp_pa
     assert (volume.scale, volume.nodata, volume.bad_slices) == ((20, 30, 1), -9999, (2,))
     write(tmp_path / "a.hdr", volume)
     assert "sensor type = AVIRIS" in (tmp_path / "a.hdr").read_text()
-    array.attrs["napari_nltfnn"] = {**stored, "format_version": 2}
-    with pytest.raises(FileError, match=r"version 2.*Upgrade"):
+    array.attrs["napari_nltfnn"] = {**stored, "format_version": 3}
+    with pytest.raises(FileError, match=r"version 3.*Upgrade"):
         read(tmp_path / "a.zarr")
 
 

@@ -125,7 +125,7 @@ def test_the_header_survives_a_stay_in_zarr(tmp_path):
     write(tmp_path / "stay.zarr", volume)
     write(tmp_path / "back.hdr", read_one(tmp_path / "stay.zarr"))
     assert (tmp_path / "back.hdr").read_text() == (tmp_path / "direct.hdr").read_text()
-    assert "wavelengths, map info" in write(tmp_path / "bare.npy", volume).notes[0]
+    assert "map position, wavelengths" in write(tmp_path / "bare.npy", volume).notes[0]
 
 
 @pytest.mark.parametrize(

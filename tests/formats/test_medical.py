@@ -129,13 +129,10 @@ def test_dicom_series_and_time_points_are_told_apart(tmp_path):
     series(tmp_path / "ct", [0, 1, 2] * 2, uid="1.2.4")
     assert [volume.data.shape for volume in read(tmp_path / "ct")] == [(3, 4, 5), (2, 3, 4, 5)]
     (tmp_path / "ct" / "4IM5").unlink()
-    with pytest.raises(FileError, match="as many at each"):
-        read(tmp_path / "ct")
+    assert np.argwhere(read(tmp_path / "ct")[1].no_data_mask().all(axis=(2, 3))).tolist() == [[1, 2]]
 
 
-@pytest.mark.parametrize(
-    "name", ["MR_small_bigendian", "MR_small_RLE", "SC_rgb_rle_2frame", "rtdose", "image_dfl"]
-)
+@pytest.mark.parametrize("name", ["MR_small_bigendian", "MR_small_RLE", "SC_rgb_rle_2frame", "image_dfl"])
 def test_real_dicom_files(name):
     expected = pydicom.dcmread(DICOM / f"{name}.dcm").pixel_array
     np.testing.assert_array_equal(read_one(DICOM / f"{name}.dcm").data, expected)

@@ -46,7 +46,8 @@ def test_ome_keeps_what_its_xml_says(axes, compression, tmp_path):
 
 
 @pytest.mark.parametrize("planes", ["contig", "separate"])
-def test_geotiff_keeps_its_place_and_offers_its_no_data_value(planes, tmp_path):
+def test_without_rasterio_a_geotiff_keeps_its_tags_and_offers_its_no_data(planes, tmp_path, without):
+    without("rasterio")
     cube = np.float32(STACK[:, 0])
     cube[1, 2, 3] = -9999
     tags = [

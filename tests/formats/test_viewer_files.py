@@ -29,6 +29,13 @@ def viewer(npe2pm, manifests):
     return ViewerModel()
 
 
+@pytest.fixture
+def told(monkeypatch):
+    """The warnings that napari is asked to show."""
+    monkeypatch.setattr(io, "show_warning", (notices := []).append)
+    return notices
+
+
 @pytest.mark.parametrize("name", ["head.nii.gz", "HEAD.NII"])
 def test_nifti_is_shown_slices_first_at_scale_and_saved_as_it_was(name, viewer, tmp_path):
     nibabel.Nifti1Image(CUBE, AFFINE).to_filename(tmp_path / name)
@@ -75,12 +82,14 @@ def test_each_volume_of_a_file_is_a_layer(viewer, tmp_path):
     ]
 
 
-def test_a_folder_opens_and_its_strays_are_named(viewer, tmp_path):
+def test_a_folder_opens_from_the_menu_and_its_strays_are_named(viewer, told, tmp_path, monkeypatch):
     write(tmp_path / "bands", Volume(np.uint16(CUBE)))
     (tmp_path / "bands" / "Thumbs.db").touch()
-    with pytest.warns(UserWarning, match=r"Thumbs\.db"):
-        (layer,) = viewer.open(tmp_path / "bands", plugin=PLUGIN)
-    assert layer.data.shape == CUBE.shape and not layer.rgb
+    monkeypatch.setattr("napari.current_viewer", lambda: viewer)
+    monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getExistingDirectory", lambda *_: str(tmp_path / "bands"))
+    io.open_folder()
+    (layer,) = viewer.layers
+    assert layer.data.shape == CUBE.shape and not layer.rgb and "Thumbs.db" in told[0]
 
 
 @pytest.mark.parametrize("suffix", [".nii", ".hdr", ".mat", ".tif", ".npz", ".zarr"])

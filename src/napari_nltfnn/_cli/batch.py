@@ -6,9 +6,17 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from .._formats import FileError, Volume, check_result, read_one, split_name, usual_suffix
-from .._formats.atomic import check_free, is_zarr
-from .._formats.table import format_to_write
+from .._formats import (
+    FileError,
+    Volume,
+    check_result,
+    format_to_write,
+    is_zarr,
+    read_one,
+    split_name,
+    usual_suffix,
+)
+from .._formats.atomic import check_free
 from .._report import batch_report, save_report
 from .._settings import Settings
 from .._settings_file import load_settings, save_settings

@@ -2,10 +2,11 @@
 
 from .errors import ExistsError, FileError
 from .matching import matched
-from .opening import read, read_one, unpacked
+from .opening import read, read_one, read_together, unpacked
 from .saving import Saved, check_result, save_result, usual_suffix, write
-from .table import FORMATS, split_name
+from .table import FORMATS, format_to_write, split_name
 from .volume import Coordinate, Volume
+from .zarr_tree import is_zarr
 
 __all__ = [
     "FORMATS",
@@ -15,9 +16,12 @@ __all__ = [
     "Saved",
     "Volume",
     "check_result",
+    "format_to_write",
+    "is_zarr",
     "matched",
     "read",
     "read_one",
+    "read_together",
     "save_result",
     "split_name",
     "unpacked",

@@ -2,44 +2,74 @@
 
 import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
-from pydicom.pixels import pixel_array
 
 from .._arrays.boxes import Box, box_shape
-from .errors import FileError, reading
+from .._arrays.lazy import repeated
+from . import dicom_layout, folder
+from .declaration import Format
+from .dicom_frames import Frame, attribute, frames_of, number
+from .errors import MOST_FILES, FileError, reading
 from .folder import listing, names_of
+from .libraries import pydicom
 from .raw import from_file
-from .table import is_dicom
-from .volume import Volume, voxel_size
+from .volume import Coordinate, Volume, voxel_size
 
-_SAME_PLACE = 1e-3  # mm
+Table = list[list[Frame | None]]  # by place, then by time or echo
 
 
-@dataclass(frozen=True)
-class _Frame:
-    file: Path
-    index: int
-    number: int
-    position: tuple[float, ...] | None
-    slope: float
-    intercept: float
+def recognises(path: Path) -> bool:
+    if not path.is_dir():
+        return _is_dicom(path)
+    return any(map(_is_dicom, path.iterdir())) or (
+        not folder.recognises(path) and any(map(_is_dicom, islice(_files_under(path), 200)))
+    )
 
 
 def read(path: Path) -> list[Volume]:
-    entries = listing(path) if path.is_dir() else [path]
-    series = defaultdict(list)
-    strays = []
+    if not path.is_dir():
+        return read_together([path])
+    files = listing(path)
+    # An archive's export has its images in folders by patient, study and series.
+    if not any(_is_dicom(file) and file.name.upper() != "DICOMDIR" for file in files):
+        files = list(islice(_files_under(path), MOST_FILES + 1))
+        if len(files) > MOST_FILES:
+            raise FileError(f"{path} holds more than {MOST_FILES:,} files, which is the limit.")
+    images = [file for file in files if not file.name.startswith(".") and _is_dicom(file)]
+    return _read(path, images, sorted(set(files) - set(images)))
+
+
+def read_together(files: Sequence[Path]) -> list[Volume]:
+    return _read(files[0] if len(files) == 1 else files[0].parent, files, [])
+
+
+def _is_dicom(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM" or path.suffix.lower() in FORMAT.suffixes
+
+
+def _files_under(path: Path) -> Iterator[Path]:
+    for entry in listing(path):
+        if entry.is_dir() and not entry.is_symlink() and not entry.name.startswith("."):
+            yield from _files_under(entry)
+        elif entry.is_file():
+            yield entry
+
+
+def _read(path: Path, files: Sequence[Path], strays: list[Path]) -> list[Volume]:
+    series: dict[Any, tuple[Any, list[Frame]]] = {}
+    mosaics = []
     with warnings.catch_warnings(action="ignore"):  # pydicom remarks on every bent value
-        for file in entries:
-            if file != path and (file.name.startswith(".") or not is_dicom(file)):
-                strays.append(file)
-                continue
+        for file in files:
             with reading(file, "DICOM"):
                 header = pydicom.dcmread(file, stop_before_pixels=True)
                 if "Rows" not in header:
@@ -48,120 +78,141 @@ def read(path: Path) -> list[Volume]:
                     ):
                         raise ValueError("it ends before its image")
                     strays.append(file)
-                    continue
-                # A localiser shares its series with slices at other angles.
-                facing = _attribute(header, 0, "PlaneOrientationSequence", "ImageOrientationPatient") or ()
-                key = header.get("SeriesInstanceUID"), header.Rows, header.Columns, *np.round(list(facing), 2)
-                series[key].append((file, header))
+                elif "MOSAIC" in (header.get("ImageType") or ()):
+                    mosaics.append(file)
+                else:
+                    for frame in frames_of(file, header):
+                        series.setdefault(_key(series, header, frame), (header, []))[1].append(frame)
+        strays = [file for file in strays if file.name.upper() != "DICOMDIR"]
         notes = [f"Skipped what is not a DICOM image: {names_of(strays)}."] if strays else []
-        names = [f"series{files[0][1].get('SeriesNumber') or ''}" for files in series.values()]
-        names = [
-            name if names.count(name) == 1 else f"{name}_{place + 1}" for place, name in enumerate(names)
-        ]
-        return [
-            _volume(path, files, name if len(series) > 1 else "", notes.copy())
-            for name, files in zip(names, series.values(), strict=True)
-        ]
-
-
-def _attribute(header: Any, frame: int, group: str, name: str) -> Any:
-    """Enhanced files keep in functional groups what classic ones keep at the top."""
-    own = header.get("PerFrameFunctionalGroupsSequence") or []
-    for holder in (*own[frame : frame + 1], *(header.get("SharedFunctionalGroupsSequence") or ())):
-        if holder.get(group) and name in holder.get(group)[0]:
-            return holder.get(group)[0].get(name)
-    return header.get(name)
-
-
-def _frames(file: Path, header: Any) -> list[_Frame]:
-    count = int(header.get("NumberOfFrames") or 1)
-    if not 0 < count <= file.stat().st_size:
-        raise FileError(f"{file} is truncated: it is too small for its {count:,} frames.")
-    frames = []
-    for index in range(count):
-        position = _attribute(header, index, "PlanePositionSequence", "ImagePositionPatient")
-        located = position and (count == 1 or "PerFrameFunctionalGroupsSequence" in header)
-        rescale = partial(_attribute, header, index, "PixelValueTransformationSequence")
-        frames.append(
-            _Frame(
-                file,
-                index,
-                int(header.get("InstanceNumber") or 0),
-                tuple(map(float, position)) if located else None,
-                float(rescale("RescaleSlope") or 1),
-                float(rescale("RescaleIntercept") or 0),
+        if mosaics:
+            advice = (
+                "with many slices side by side in one image. Convert it to NIfTI first, as dcm2niix does."
             )
-        )
-    return frames
+            if not series:
+                raise FileError(f"{path} is a Siemens mosaic, {advice}")
+            notes.append(f"Skipped {names_of(mosaics)}: a Siemens mosaic, {advice}")
+        volumes = [
+            volume
+            for header, frames in series.values()
+            for volume in _volumes(path, header, frames, notes.copy())
+        ]
+    names = [volume.name for volume in volumes]
+    names = [name if names.count(name) == 1 else f"{name}_{place + 1}" for place, name in enumerate(names)]
+    return [
+        replace(volume, name=name * (len(names) > 1)) for volume, name in zip(volumes, names, strict=True)
+    ]
 
 
-def _volume(path: Path, files: list[tuple[Path, Any]], name: str, notes: list[str]) -> Volume:
-    header = files[0][1]
-    frames = sorted(
-        (frame for file in files for frame in _frames(*file)), key=lambda frame: (frame.number, frame.index)
+def _key(known: dict[Any, Any], header: Any, frame: Frame) -> Any:
+    """A localiser shares its series with slices at other angles, and a phase image with its magnitude."""
+    kind = header.get("SeriesInstanceUID"), header.Rows, header.Columns, frame.component
+    if frame.facing and (kind, frame.facing) not in known:
+        for other, facing in known:
+            if other == kind and facing and np.allclose(facing, frame.facing, atol=0.005):
+                return kind, facing
+    return kind, frame.facing
+
+
+def _volumes(path: Path, header: Any, frames: list[Frame], notes: list[str]) -> list[Volume]:
+    frames = dicom_layout.without_duplicates(frames, notes)
+    name = "_".join(filter(None, (f"series{header.get('SeriesNumber') or ''}", frames[0].component)))
+    located = frames[0].facing and all(frame.position for frame in frames)
+    if not located:
+        cine = number(header.get("FrameTime")) and len(frames) > 1
+        return [_volume(path, header, name, [[*frames]] if cine else [[frame] for frame in frames], notes)]
+    places = dicom_layout.by_place(frames, np.cross(*np.reshape(frames[0].facing or (), (2, 3))), notes)
+    echoes = dicom_layout.echoes(places)
+    if not echoes:
+        return [_volume(path, header, name, dicom_layout.by_time(path, places), notes)]
+    tables = [
+        dicom_layout.by_time(path, [[frame for frame in place if frame.echo == echo] for place in places])
+        for echo in echoes
+    ]
+    if any(len(table[0]) > 1 for table in tables):
+        return [
+            _volume(path, header, f"{name}_echo{index}", table, notes.copy(), places)
+            for index, table in enumerate(tables, 1)
+        ]
+    volume = _volume(
+        path, header, name, [[row[0] for row in rows] for rows in zip(*tables, strict=True)], notes
     )
-    measure = partial(_attribute, header, 0, "PixelMeasuresSequence")
+    assert volume.axes and volume.scale and volume.units
+    timed = attribute(header, 0, "MREchoSequence", "EffectiveEchoTime") or header.get("EchoTime")
+    others = volume.data.ndim - 1
+    return [
+        replace(
+            volume,
+            axes="C" + volume.axes[1:],
+            dimensions=("echo", *[""] * others),
+            scale=(1.0, *volume.scale[1:]),
+            units=("", *volume.units[1:]),
+            coordinates=(Coordinate(tuple(echoes), "ms" if timed else "", "echo time"), *[None] * others),
+            bad_slices=(),
+            lost=_lost([[row[0] for row in rows] for rows in zip(*tables, strict=True)], volume.data.shape),
+        )
+    ]
+
+
+def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], places: Any = None) -> Volume:
+    """`places` holds a frame at each end of the stack, if `table` may not."""
+    frames = [frame for place in table for frame in place if frame]
+    measure = partial(attribute, header, 0, "PixelMeasuresSequence")
     height, width = map(voxel_size, measure("PixelSpacing") or (1, 1))
     depth = voxel_size(measure("SpacingBetweenSlices") or measure("SliceThickness"))
-    facing = _attribute(header, 0, "PlaneOrientationSequence", "ImageOrientationPatient")
-    places, affine = [[frame] for frame in frames], None
-    if facing and all(frame.position for frame in frames):
-        across, down = np.array(facing, float).reshape(2, 3)
-        normal = np.cross(across, down)
-        places = _by_place(path, frames, normal, notes)
-        first, last = (np.array(places[end][0].position) for end in (0, -1))
-        step = (last - first) / (len(places) - 1) if len(places) > 1 else normal * depth
+    affine = None
+    if frames[0].facing and all(frame.position for frame in frames):
+        across, down = np.reshape(frames[0].facing, (2, 3))
+        first, last = (np.array(next(filter(None, (places or table)[end])).position) for end in (0, -1))
+        step = (last - first) / (len(table) - 1) if len(table) > 1 else np.cross(across, down) * depth
         depth = float(np.linalg.norm(step))
         to_patient = np.vstack([np.column_stack([across * width, down * height, step, first]), [0, 0, 0, 1]])
         affine = (np.diag([-1, -1, 1, 1]) @ to_patient).tolist()  # DICOM's x and y point left and back
     colour = (3,) if header.get("SamplesPerPixel", 1) == 3 else ()
-    shape = (len(places[0]), len(places), header.Rows, header.Columns, *colour)
+    shape = (len(table[0]), len(table), header.Rows, header.Columns, *colour)
+    repetition = attribute(header, 0, "MRTimingAndRelatedParametersSequence", "RepetitionTime")
+    interval, times = dicom_layout.time_step(table, number(header.get("FrameTime"), repetition))
     dtype = _real_type(header, frames)
     unit = "mm" if measure("PixelSpacing") else ""
     axes = "TZYXS"[: len(shape)]
+    empty = tuple(index for index, place in enumerate(table) if not any(place))
+    if count := len(table) * len(table[0]) - len(frames):
+        notes.append(
+            f"The series leaves room for {count} more image(s), which are blank and marked as missing."
+        )
     volume = Volume(
-        from_file(path, "DICOM", shape, dtype, partial(_fetch, places, dtype)),
+        from_file(path, "DICOM", shape, dtype, partial(_fetch, table, dtype)),
         name,
         axes,
-        scale=(1.0, depth, height, width, 1.0)[: len(shape)],
-        units=("", unit, unit, unit, "")[: len(shape)],
+        scale=(interval or 1.0, depth, height, width, 1.0)[: len(shape)],
+        units=("s" if interval else "", unit, unit, unit, "")[: len(shape)],
         affine=affine,
+        coordinates=(Coordinate(tuple(times), "s", "time"), *[None] * (len(shape) - 1)) if times else None,
+        bad_slices=empty,
+        lost=_lost(table, shape) if count > len(empty) * shape[0] else None,
+        padding=_padding(header, frames[0]),
         packed=True,
-        bad_slices=tuple(index for index, place in enumerate(places) if not place),
         notes=tuple(notes),
     )
     return volume.arranged(axes if shape[0] > 1 else axes[1:] if shape[1] > 1 else axes[2:])
 
 
-def _by_place(path: Path, frames: list[_Frame], normal: np.ndarray, notes: list[str]) -> list[list[_Frame]]:
-    """The frames at each step along the normal, and none where a slice is lost from an even series."""
-    heights = np.array([frame.position for frame in frames]) @ normal
-    levels = np.sort(heights)
-    levels = levels[np.diff(levels, prepend=-np.inf) > _SAME_PLACE]
-    slots = np.arange(len(levels))
-    if len(levels) > 2:
-        gaps = np.diff(levels)
-        steps = gaps / np.median(gaps[gaps < 1.5 * gaps.min()])
-        if np.abs(steps - np.rint(steps)).max() < 0.05 and steps.sum() < 2 * len(levels):
-            slots = np.concatenate([[0], np.cumsum(np.rint(steps))]).astype(int)
-        else:
-            notes.append("The slices are unevenly spaced; the voxel size gives their mean distance.")
-    places: list[list[_Frame]] = [[] for _ in range(slots[-1] + 1)]
-    for frame, level in zip(frames, np.searchsorted(levels, heights, "right") - 1, strict=True):
-        places[slots[level]].append(frame)
-    if len(counts := {len(place) for place in places if place}) > 1:
-        raise FileError(
-            f"{path} has {min(counts)} images at some positions and {max(counts)} at others; "
-            "expected as many at each."
-        )
-    if lost := len(places) - len(levels):
-        notes.append(
-            f"The positions leave room for {lost} more slice(s), which are blank and marked as missing."
-        )
-    return places
+def _lost(table: Table, shape: tuple[int, ...]) -> Any:
+    absent = np.array([[frame is None for frame in place] for place in table]).T
+    return repeated(absent.reshape(*absent.shape, *[1] * (len(shape) - 2)), shape) if absent.any() else None
 
 
-def _real_type(header: Any, frames: list[_Frame]) -> np.dtype:
+def _padding(header: Any, frame: Frame) -> tuple[float, float] | None:
+    names = ("PixelPaddingValue", "PixelPaddingRangeLimit", "FloatPixelPaddingValue")
+    ends = [header.get(name) for name in names if header.get(name) is not None]
+    ends = [int.from_bytes(end, "little") if isinstance(end, bytes) else end for end in ends]
+    if header.get("PixelRepresentation") == 1:  # scanners often write the value as unsigned
+        ends = [end - 2**16 if end >= 2**15 else end for end in ends]
+    real = [end * frame.slope + frame.intercept for end in ends]
+    return (min(real), max(real)) if real else None
+
+
+def _real_type(header: Any, frames: list[Frame]) -> np.dtype:
     """The smallest type that holds the rescaled values exactly."""
     if "PixelRepresentation" not in header:
         return np.dtype(np.float64)
@@ -169,7 +220,7 @@ def _real_type(header: Any, frames: list[_Frame]) -> np.dtype:
     rescales = {(frame.slope, frame.intercept) for frame in frames}
     if rescales == {(1, 0)}:
         return np.dtype(f"{'i' if signed else 'u'}{max(1, header.BitsAllocated // 8)}")
-    if not all(number.is_integer() for rescale in rescales for number in rescale):
+    if not all(value.is_integer() for rescale in rescales for value in rescale):
         return np.dtype(np.float64)
     levels = 2 ** int(header.get("BitsStored") or header.BitsAllocated)
     ends = (-levels // 2, levels // 2 - 1) if signed else (0, levels - 1)
@@ -177,12 +228,27 @@ def _real_type(header: Any, frames: list[_Frame]) -> np.dtype:
     return np.dtype(np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.float64)
 
 
-def _fetch(places: list[list[_Frame]], dtype: np.dtype, box: Box) -> np.ndarray:
+def _fetch(table: Table, dtype: np.dtype, box: Box) -> np.ndarray:
     block = np.zeros(box_shape(box), dtype)
-    dataset = lru_cache(maxsize=1)(pydicom.dcmread)  # the frames of one file follow one another
-    for depth, place in enumerate(places[box[1]]):
+    wanted = defaultdict(list)
+    for depth, place in enumerate(table[box[1]]):
         for time, frame in enumerate(place[box[0]]):
-            with reading(frame.file, "DICOM"):
-                stored = pixel_array(dataset(frame.file), index=frame.index)[box[2:]]
-            block[time, depth] = stored * frame.slope + frame.intercept
+            if frame:
+                wanted[frame.file].append((time, depth, frame))
+    dataset = lru_cache(maxsize=1)(pydicom.dcmread)
+    for frames in wanted.values():
+        for time, depth, frame in frames:
+            block[time, depth] = frame.pixels(dataset)[box[2:]] * frame.slope + frame.intercept
     return block
+
+
+FORMAT = Format(
+    "dicom",
+    "DICOM",
+    (".dcm", ".dicom", ".ima"),
+    read,
+    recognises=recognises,
+    is_folder=True,
+    read_together=read_together,
+    result_suffixes=(".nii.gz",),
+)

@@ -12,7 +12,7 @@ from .text import read_text
 
 Fields = dict[str, str]
 
-_STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
+STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
 
 
 def parse(path: Path) -> tuple[Fields, str]:
@@ -34,7 +34,7 @@ def parse(path: Path) -> tuple[Fields, str]:
             parts.append(more.rstrip())
             depth += more.count("{") - more.count("}")
         value = "\n".join(parts)
-        if key in _STRUCTURE and fields.get(key, value) not in (value, ""):
+        if key in STRUCTURE and fields.get(key, value) not in (value, ""):
             raise FileError(f"{path} gives {key!r} twice: as {fields[key]} and as {value}.")
         fields[key] = value
     return fields, encoding

@@ -1,20 +1,25 @@
 """MATLAB files. Version 7.3 is HDF5 behind a 512-byte header, with every array's axes reversed."""
 
+import io
 import math
 import re
+import shutil
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
-import scipy.io
 
 from .._arrays.boxes import Box, blocks
 from .._arrays.lazy import reordered
+from .declaration import Format, Keeps
 from .errors import FileError, check_claim, check_fits
+from .libraries import Library, h5py
 from .raw import from_file
 from .volume import Volume, is_image, storage_type
+
+matfiles = Library("scipy.io.matlab")
 
 _TYPES = {
     "logical": np.dtype(bool),
@@ -40,6 +45,7 @@ def read(path: Path) -> list[Volume]:
     small = {name: value for name, value in variables.items() if getattr(value, "ndim", 0) <= 2}
     skipped += [name for name in variables if name not in images and name not in small]
     notes = (f"Skipped what is not a plain array of real numbers: {', '.join(skipped)}.",) if skipped else ()
+    cubes = [name for name, data in images.items() if data.ndim > 2]
     return [
         Volume(
             data,
@@ -47,6 +53,8 @@ def read(path: Path) -> list[Volume]:
             "YXZTC"[: data.ndim] if data.ndim <= 5 else None,
             header={"hdf5": hdf5, "axes by habit": True},
             companions=small,
+            attached=tuple(other for other in (*variables, *skipped) if other not in (name, *cubes)),
+            left_out=tuple(other for other in cubes if other != name),
             packed=not hdf5,
             notes=notes,
         )
@@ -69,7 +77,58 @@ def write(path: Path, volume: Volume) -> None:
     else:
         variables = {name: np.asarray(data, _storage(data.dtype)), **others}
         with path.open("wb") as stream:
-            scipy.io.savemat(stream, variables, do_compression=True, long_field_names=True)
+            matfiles.savemat(stream, variables, do_compression=True, long_field_names=True)
+
+
+def copy(path: Path, volume: Volume, everything: bool) -> None:
+    """The other variables go over untouched: no library reads and writes every class of MATLAB's."""
+    assert volume.path is not None
+    data, omitted = volume.slices_last("YX").data, () if everything else volume.left_out
+    if not volume.header["hdf5"]:
+        _copy_v5(volume.path, path, volume.name, data, omitted)
+        return
+    shutil.copyfile(volume.path, path)
+    with h5py.File(path, "r+") as file:
+        for name in omitted:
+            del file[name]
+        stored = reordered(data, range(data.ndim - 1, -1, -1))
+        for box in blocks(stored.shape):
+            file[volume.name][box] = np.asarray(stored[box], file[volume.name].dtype)
+
+
+def parts(path: Path) -> list[str]:
+    if not h5py.is_hdf5(path):
+        with path.open("rb") as file:
+            return [name for name, _, _ in matfiles.whosmat(file) if not name.startswith("_")]
+    with h5py.File(path, "r") as file:
+        return [name for name in file if not name.startswith("#")]
+
+
+def _copy_v5(source: Path, path: Path, name: str, data: Any, omitted: tuple[str, ...]) -> None:
+    """A version 5 file is a header of 128 bytes and then one self-contained element a variable."""
+    with source.open("rb") as old, path.open("wb") as new:
+        header = old.read(128)
+        if header[126:] != (
+            b"IM" if sys.byteorder == "little" else b"MI"
+        ):  # version 4, or another byte order
+            old.seek(0)
+            variables = {key: value for key, value in matfiles.loadmat(old).items() if key[0] != "_"}
+            kept = {key: value for key, value in variables.items() if key not in omitted}
+            matfiles.savemat(new, kept | {name: np.asarray(data)}, do_compression=True, long_field_names=True)
+            return
+        new.write(header)
+        old.seek(0)
+        for key, element in matfiles.varmats_from_mat(old):
+            if key == name:
+                element = io.BytesIO()
+                matfiles.savemat(element, {name: np.asarray(data)}, do_compression=True)
+            elif not key:  # the data behind strings, tables and other objects; the header points to it
+                position = new.tell()
+                new.seek(116)
+                new.write(position.to_bytes(8, sys.byteorder))
+                new.seek(position)
+            if key not in omitted:
+                new.write(element.getbuffer()[128:])
 
 
 def _is_real(value: Any) -> bool:
@@ -87,14 +146,14 @@ def _identifier(name: str) -> str:
 
 def _read_v5(path: Path) -> tuple[dict[str, Any], list[str]]:
     with path.open("rb") as file:
-        listing = scipy.io.whosmat(file)
+        listing = matfiles.whosmat(file)
         arrays = {name: (shape, _TYPES[kind]) for name, shape, kind in listing if kind in _TYPES}
         for shape, dtype in arrays.values():
             if 0 not in shape:
                 check_claim(path, shape, dtype)
         check_fits(path, 2 * sum(math.prod(shape) * dtype.itemsize for shape, dtype in arrays.values()))
         names = [name for name, _, kind in listing if kind in (*_TYPES, "char", "struct", "cell", "sparse")]
-        loaded = scipy.io.loadmat(file, variable_names=names)
+        loaded = matfiles.loadmat(file, variable_names=names)
     variables = {name: loaded[name] for name in names if not name.startswith("_")}
     for name, (_, dtype) in arrays.items():
         # MATLAB stores whole-numbered doubles in a smaller type. SciPy's `mat_dtype` would undo that
@@ -131,7 +190,7 @@ def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
         return file[name][box[::-1]].T
 
 
-def _write_v73(file: h5py.File, name: str, value: Any) -> None:
+def _write_v73(file: Any, name: str, value: Any) -> None:
     if value.dtype.kind == "U":
         rows = np.atleast_1d(value).ravel().tolist()
         width = max(map(len, rows), default=0)
@@ -149,3 +208,6 @@ def _write_v73(file: h5py.File, name: str, value: Any) -> None:
     dataset.attrs["MATLAB_class"] = np.bytes_(kind)
     if kind in ("logical", "char"):
         dataset.attrs["MATLAB_int_decode"] = np.int32(dataset.dtype.itemsize)
+
+
+FORMAT = Format("matlab", "MATLAB", (".mat",), read, write, (Keeps.VARIABLES,), parts=parts, copy=copy)

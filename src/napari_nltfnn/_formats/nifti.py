@@ -1,6 +1,5 @@
 """NIfTI-1 and -2, with the axes as nibabel gives them: i, j, k, then time."""
 
-import base64
 import gzip
 import logging
 import shutil
@@ -9,22 +8,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import nibabel
 import numpy as np
-from nibabel.arrayproxy import ArrayProxy
 
 from .._arrays.boxes import Box
 from .._arrays.lazy import mapped, reordered, slabs
+from . import nifti_header
+from .declaration import VOXEL_SIZE, Format, Keeps
 from .errors import FileError
+from .libraries import nibabel
 from .logs import captured
+from .pairs import header_beside, header_start
 from .raw import from_file, raw_array, write_raw
-from .volume import Volume, storage_type, voxel_size
+from .volume import Volume, storage_type
 
 _AXES = "XYZTCUV"
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
 _RGB = np.dtype([("R", "u1"), ("G", "u1"), ("B", "u1")])
-_UNITS = {"meter": "m", "mm": "mm", "micron": "µm", "sec": "s", "msec": "ms", "usec": "µs"}
-_UNIT_NAMES = {unit: name for name, unit in _UNITS.items()} | {"um": "micron", "micron": "micron"}
 # Deflate cannot pack more tightly than this.
 _BEST_COMPRESSION = 1032
 
@@ -43,21 +42,14 @@ def read(path: Path) -> list[Volume]:
     if (proxy.slope, proxy.inter) != (1, 0) and proxy.dtype != _RGB:
         values |= {"slope": float(proxy.slope), "intercept": float(proxy.inter), "type": data.dtype.name}
         data = mapped(partial(_real, values), np.float64, data)
-    space, time = (
-        _UNITS.get(str(nibabel.nifti1.unit_codes.label.get(code)), "") for code in _unit_codes(header)
-    )
     count = len(image.shape)
-    colour = data.ndim - count
+    axes = _AXES[:count] + "S" * (data.ndim - count)
     volume = Volume(
         data,
-        axes=_AXES[:count] + "S" * colour,
-        scale=tuple(map(voxel_size, header["pixdim"][1 : count + 1])) + (1.0,) * colour,
-        units=(space, space, space, time, "", "", "")[:count] + ("",) * colour,
-        affine=image.affine.tolist(),
-        header={
-            "block": _text(header.binaryblock),
-            "extensions": [[int(item.get_code()), _text(item.content)] for item in header.extensions],
-        },
+        axes=axes,
+        **nifti_header.geometry(header, axes),
+        header=nifti_header.recorded(header) | {"pair": "header" in image.file_map},
+        details=nifti_header.details(header),
         value_header=values,
         packed=path.suffix.lower() == ".gz",
         notes=tuple(f"Repaired the header: {repair}." for repair in repairs),
@@ -72,16 +64,43 @@ def unpack(volume: Volume, folder: Path) -> Any:
     return read(folder / "voxels.nii")[0].data
 
 
+def recognises(path: Path) -> bool:
+    return _has_own_suffix(path) or _is_pair(path)
+
+
+def takes(path: Path, volume: Volume) -> bool:
+    """A pair stays a pair, though ENVI has the same suffixes."""
+    if _has_own_suffix(path):
+        return True
+    return (
+        _is_pair(path) if header_start(path, 1) else bool(FORMAT.speaks(volume) and volume.header.get("pair"))
+    )
+
+
+def files(path: Path, volume: Volume) -> list[Path]:
+    if _has_own_suffix(path):
+        return [path]
+    case = str.upper if path.suffix.isupper() else str.lower
+    return [path.with_suffix(case(suffix)) for suffix in (".hdr", ".img")]
+
+
 def objection(path: Path, volume: Volume) -> str | None:
+    if not _has_own_suffix(path) and _is_pair(path):
+        start = header_start(path, 348)
+        if b"ni1" not in start[344:] and b"ni2" not in start[:8]:
+            return "it is an Analyze pair, which is read only; use .nii"
+        if header_beside(path) != files(path, volume)[0]:
+            return f"it belongs to {header_beside(path)}; use .nii"
     return f"NIfTI holds at most 7 axes, not {volume.data.ndim}" if volume.data.ndim > 7 else None
 
 
-def write(path: Path, volume: Volume) -> None:
+def write(*arguments: Any) -> None:
+    """Takes one path, or the two of a pair, and then the volume."""
+    *paths, volume = arguments
     volume = _in_file_order(volume)
     data, values = volume.data, volume.value_header
     rgb = (volume.axes or "").startswith("S")
-    shape = data.shape[rgb:]
-    header = _header(volume, shape)
+    header = nifti_header.header_for(volume, data.shape[rgb:], pair=len(paths) == 2)
     scaled = "slope" in values and all(np.array_equal(_rounded(values, slab), slab) for slab in slabs(data))
     if scaled:
         data = mapped(partial(_stored, values), values["type"], data)
@@ -90,21 +109,39 @@ def write(path: Path, volume: Volume) -> None:
     header.set_slope_inter(*((values["slope"], values["intercept"]) if scaled else (1, 0)))
     for name in ("cal_min", "cal_max", "intent_code"):
         header[name] = values.get(name) or 0
+    path = paths[-1]
     with gzip.GzipFile(path, "wb", 1, mtime=0) if path.suffix.lower() == ".gz" else path.open("wb") as file:
-        header.write_to(file)
-        file.write(bytes(header.get_data_offset() - file.tell()))
+        if len(paths) == 2:
+            with paths[0].open("wb") as apart:
+                header.write_to(apart)
+        else:
+            header.write_to(file)
+            file.write(bytes(header.get_data_offset() - file.tell()))
         write_raw(file, reordered(data, range(data.ndim - 1, -1, -1)), dtype.newbyteorder(header.endianness))
 
 
-def rounded_to_storage(volume: Volume) -> Volume:
+def finished(volume: Volume, filled: Any) -> Volume:
     """On the grid of the source's scaled integers, so that it keeps their type. Observed voxels lie on it."""
     values = volume.value_header
-    if volume.format != "nifti" or "slope" not in values or np.dtype(values["type"]).kind == "f":
+    if "slope" not in values or np.dtype(values["type"]).kind == "f":
         return volume
     return replace(volume, data=mapped(partial(_rounded, values), np.float64, volume.data))
 
 
-def _stored_values(path: Path, proxy: ArrayProxy) -> Any:
+def outdates(new: Path, old: Path) -> bool:
+    return old.suffix.lower() == ".hdr" and new.read_bytes() != old.read_bytes()
+
+
+def _has_own_suffix(path: Path) -> bool:
+    return path.name.lower().endswith(FORMAT.suffixes)
+
+
+def _is_pair(path: Path) -> bool:
+    """Its header starts with its own length."""
+    return any(int.from_bytes(header_start(path, 4), order) in (348, 540) for order in ("little", "big"))
+
+
+def _stored_values(path: Path, proxy: Any) -> Any:
     rgb = proxy.dtype == _RGB
     shape, dtype = ((3, *proxy.shape), np.dtype("u1")) if rgb else (proxy.shape, proxy.dtype)
     if path.suffix.lower() == ".gz":
@@ -122,7 +159,7 @@ def _fetch_compressed(
     path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, box: Box
 ) -> np.ndarray:
     with gzip.open(path) as file:
-        block = ArrayProxy(file, (shape, dtype, offset), mmap=False)[box]
+        block = nibabel.arrayproxy.ArrayProxy(file, (shape, dtype, offset), mmap=False)[box]
         if all(part.stop == length for part, length in zip(box, shape, strict=True)):
             file.read(2**16)  # gzip verifies its checksum only at the end
     return block
@@ -156,40 +193,27 @@ def _in_file_order(volume: Volume) -> Volume:
     if volume.header and set(others) <= set(_AXES + colour):
         last = max(_AXES.find(axis) for axis in volume.axes)
         return volume.arranged(colour + _AXES[: last + 1])
-    return volume.arranged(colour + plane + "".join(sorted(others.replace(colour, ""), key="Z".__ne__)))
+    others = others.replace(colour, "")
+    # The third axis is space and the fourth is time, even where there is but one slice.
+    first = "ZT" if "T" in others else "Z" if "Z" in others or (volume.affine and others) else ""
+    plane = "XY" if volume.affine else plane
+    return volume.arranged(colour + plane + first + "".join(axis for axis in others if axis not in first))
 
 
-def _header(volume: Volume, shape: tuple[int, ...]) -> Any:
-    scale = np.array(volume.scale or [1.0] * volume.data.ndim)[-len(shape) :]
-    if volume.header:
-        block = base64.b64decode(volume.header["block"])
-        header = (nibabel.Nifti1Header if len(block) == 348 else nibabel.Nifti2Header)(block, check=False)
-        for code, content in volume.header["extensions"]:
-            header.extensions.append(nibabel.nifti1.Nifti1Extension(code, base64.b64decode(content)))
-        header["magic"], header["vox_offset"] = header.single_magic, 0
-        sizes = header["pixdim"].copy()
-        header.set_data_shape(shape)
-        header["pixdim"] = sizes
-        stretch = scale / [voxel_size(size) for size in sizes[1 : len(shape) + 1]]
-        if not np.allclose(stretch, 1):  # the user has changed the layer's scale
-            header.set_zooms(scale)
-            header.set_sform(header.get_sform() * [*[*stretch, 1][:3], 1], int(header["sform_code"]))
-        return header
-    header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
-    header.set_data_shape(shape)
-    affine = np.array(volume.affine or np.diag([*[*scale, 1, 1][:3], 1]))
-    header.set_qform(affine, "scanner" if volume.affine else "unknown")
-    header.set_sform(affine, "scanner" if volume.affine else "aligned")
-    header.set_zooms(scale)
-    units = [_UNIT_NAMES.get(unit) for unit in (volume.units or ())[-len(shape) :]]
-    space = units[0] if units and units[0] in ("meter", "mm", "micron") else None
-    header.set_xyzt_units(space, next((unit for unit in units[3:] if unit and unit.endswith("sec")), None))
-    return header
-
-
-def _unit_codes(header: Any) -> tuple[int, int]:
-    return int(header["xyzt_units"]) & 0x07, int(header["xyzt_units"]) & 0x38
-
-
-def _text(raw: bytes) -> str:
-    return base64.b64encode(raw).decode()
+FORMAT = Format(
+    "nifti",
+    "NIfTI",
+    (".nii.gz", ".nii"),
+    read,
+    write,
+    (*VOXEL_SIZE, Keeps.ORIGIN, Keeps.AFFINE),
+    nifti_header.drops,
+    recognises=recognises,
+    takes=takes,
+    borrowed_suffixes=(".hdr", ".img"),
+    unpack=unpack,
+    objection=objection,
+    finished=finished,
+    files=files,
+    outdates=outdates,
+)

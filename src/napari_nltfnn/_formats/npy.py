@@ -6,6 +6,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
+from .declaration import Format
 from .errors import FileError
 from .raw import raw_array, write_raw
 from .volume import Volume
@@ -40,3 +41,6 @@ def write_array(file: IO[bytes], data: Any) -> None:
     header = {"descr": npy_format.dtype_to_descr(data.dtype), "fortran_order": False, "shape": data.shape}
     npy_format.write_array_header_1_0(file, header)
     write_raw(file, data, data.dtype)
+
+
+FORMAT = Format("npy", "NumPy .npy", (".npy",), read, write)

@@ -5,6 +5,7 @@ from xml.dom import minidom
 
 import numpy as np
 
+from .units import is_length, is_time, symbol
 from .volume import Volume, voxel_size
 
 TYPES = {
@@ -14,8 +15,6 @@ TYPES = {
 }
 # axis: (attribute, the unit that the schema assumes)
 _SIZES = {**{axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"}, "T": ("TimeIncrement", "s")}
-_UNITS = {"micron": "µm", "um": "µm", "sec": "s", "meters": "m", "inch": "in"}
-_LENGTHS, _TIMES = ("m", "cm", "mm", "µm", "nm", "pm", "Å", "km", "in"), ("s", "ms", "µs", "ns", "min", "h")
 
 
 def of_image(xml: str, index: int) -> str:
@@ -30,19 +29,25 @@ def of_image(xml: str, index: int) -> str:
 def sizes(xml: str) -> dict[str, tuple[float, str]]:
     pixels = _named(minidom.parseString(xml), "Pixels")[0]
     return {
-        axis: (voxel_size(pixels.getAttribute(name)), pixels.getAttribute(f"{name}Unit") or unit)
+        axis: (voxel_size(pixels.getAttribute(name)), symbol(pixels.getAttribute(f"{name}Unit") or unit))
         for axis, (name, unit) in _SIZES.items()
         if pixels.hasAttribute(name)
     }
+
+
+def says_more_than_sizes(xml: str) -> bool:
+    document = minidom.parseString(xml)
+    bare = {"OME", "Image", "Pixels", "Channel", "LightPath", "TiffData", "UUID"}
+    named = any(channel.hasAttribute("Name") for channel in _named(document, "Channel"))
+    return named or any(element.localName not in bare for element in _named(document, "*"))
 
 
 def size_attributes(volume: Volume) -> dict[str, Any]:
     attributes: dict[str, Any] = {}
     for axis, (name, _) in _SIZES.items():
         if along := volume.along(axis):
-            unit = _UNITS.get(along[1].lower(), along[1])
-            attributes[name] = along[0]
-            if unit in (_TIMES if axis == "T" else _LENGTHS):
+            attributes[name], unit = along
+            if (is_time if axis == "T" else is_length)(unit):
                 attributes[f"{name}Unit"] = unit
             elif axis != "T":
                 attributes[f"{name}Unit"] = "pixel"

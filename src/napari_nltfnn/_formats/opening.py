@@ -1,7 +1,8 @@
 """From a path to volumes, whatever the format."""
 
 import os
-import tempfile
+import secrets
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from .._arrays.lazy import slabs
 from .._machine import available_memory
+from .declaration import Format
 from .errors import FileError, reading
 from .raw import raw_array
-from .table import format_to_read
+from .table import FORMATS, format_to_read
+from .units import symbol
 from .volume import Volume
 
 # A file larger than this stays on disk, unless it is packed and there is memory to spare.
@@ -24,10 +27,36 @@ def read(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Volume]:
     with reading(path, "a volume"):
         row = format_to_read(path)
     with reading(path, row.label):
-        volumes = row.module.read(path.absolute())
+        volumes = row.read(path.absolute())
+    return _opened(volumes, path, row, lazy)
+
+
+def read_together(paths: Sequence[Path]) -> list[Volume] | None:
+    """The volumes that these files make up between them, if they are of a format that is spread so."""
+    with reading(paths[0], "a volume"):
+        row, *others = map(format_to_read, paths)
+    if not (others and row.read_together) or any(other is not row for other in others):
+        return None
+    if not all(path.is_file() for path in paths):
+        return None
+    with reading(paths[0], row.label):
+        volumes = row.read_together([path.absolute() for path in paths])
+    return _opened(volumes, paths[0].absolute().parent, row, lazy=False)
+
+
+def _opened(volumes: list[Volume], path: Path, row: Format, lazy: bool) -> list[Volume]:
     if not volumes:
         raise FileError(f"{path} holds no image: expected an array of real numbers with two axes or more.")
-    volumes = [replace(volume, format=volume.format or row.name, path=path.absolute()) for volume in volumes]
+    volumes = [
+        replace(
+            volume,
+            format=volume.format or row.dialect or row.name,
+            units=volume.units and tuple(map(symbol, volume.units)),
+            path=path.absolute(),
+            stored_as=row.name,
+        )
+        for volume in volumes
+    ]
     return volumes if lazy else _loaded(volumes)
 
 
@@ -56,10 +85,11 @@ def unpacked(volume: Volume, scratch: Path) -> Volume:
     """A lazy volume whose boxes are cheap to read: a packed one is first copied into `scratch`."""
     if not volume.packed or volume.path is None:
         return volume
-    row, folder = format_to_read(volume.path), Path(tempfile.mkdtemp(dir=scratch))
+    row, folder = FORMATS[volume.stored_as], scratch / secrets.token_hex(4)
+    folder.mkdir()
     with reading(volume.path, row.label):
-        if hasattr(row.module, "unpack"):
-            return replace(volume, data=row.module.unpack(volume, folder), packed=False)
+        if row.unpack:
+            return replace(volume, data=row.unpack(volume, folder), packed=False)
         with (folder / "voxels").open("wb") as file:
             for slab in slabs(volume.data, whole_axes=2 + (volume.axes or "").endswith("S")):
                 file.write(slab.tobytes())

@@ -3,18 +3,24 @@
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
+from .declaration import Format
 from .errors import FileError
 from .volume import Volume
 
 
 def read(path: Path) -> list[Volume]:
+    from PIL import Image
+
     data = load(path)
-    return [Volume(data, axes="YXS"[: data.ndim])]
+    with Image.open(path) as image:
+        opacity = np.array(image.convert("RGBA"))[..., 3] if image.has_transparency_data else None
+        return [Volume(data, axes="YXS"[: data.ndim], opacity=opacity, lossy=image.format in ("JPEG", "MPO"))]
 
 
 def load(path: Path) -> np.ndarray:
+    from PIL import Image
+
     with path.open("rb") as file:
         start = file.read(26)
         # In a PNG these two bytes are the bit depth and the colour type. Pillow would drop the low bits.
@@ -44,5 +50,19 @@ def objection(path: Path, volume: Volume) -> str | None:
 
 
 def write(path: Path, volume: Volume) -> None:
+    from PIL import Image
+
     data = volume.slices_first().data if "S" in (volume.axes or "") or volume.data.ndim == 2 else volume.data
     Image.fromarray(np.ascontiguousarray(data, data.dtype.newbyteorder("="))).save(path)
+
+
+FORMAT = Format(
+    "picture",
+    "PNG, BMP or JPEG",
+    (".png", ".bmp", ".jpg", ".jpeg"),
+    read,
+    write,
+    result_suffixes=(".png",),
+    suffix_for_floats=".tif",
+    objection=objection,
+)

@@ -1,6 +1,7 @@
 """From volumes to files, whatever the format."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,8 +11,11 @@ import numpy as np
 
 from .._arrays.lazy import mapped, reordered, slabs
 from .atomic import check_free, staged
-from .errors import FileError
-from .table import FORMATS, Format, format_to_write, split_name
+from .declaration import Format, Keeps
+from .errors import FileError, listed
+from .losses import losses
+from .opening import read
+from .table import FORMATS, format_to_write, split_name
 from .volume import Volume
 
 MASK, UNCERTAINTY = "filled_mask", "uncertainty"
@@ -20,7 +24,20 @@ MASK, UNCERTAINTY = "filled_mask", "uncertainty"
 @dataclass(frozen=True)
 class Saved:
     paths: tuple[Path, ...]  # one for each volume, the main one first
-    notes: tuple[str, ...]  # what the format could not hold
+    notes: tuple[str, ...]  # what could not be kept
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """How one volume is to be written."""
+
+    path: Path
+    volume: Volume
+    row: Format
+    files: list[Path]
+    sidecars: list[Path]  # to be removed
+    copied: bool
+    in_place: bool
 
 
 def write(path: str | os.PathLike[str], volume: Volume, *, overwrite: bool = False) -> Saved:
@@ -40,12 +57,10 @@ def save_result(
 ) -> Saved:
     """Write `data` with the metadata of `source`, and beside it the filled mask and the uncertainty."""
     path = Path(path)
-    result = replace(source, data=data)
-    if format_to_write(path).name == "nifti":
-        result = FORMATS["nifti"].module.rounded_to_storage(result)
+    row, result = format_to_write(path, source), replace(source, data=data)
     if filled is not None:
         result = _no_longer_missing(result, filled)
-    volumes = {path: result}
+    volumes = {path: row.finished(result, filled) if row.speaks(source) else result}
     if filled is not None and save_mask:
         volumes[beside(path, MASK)] = source.sibling(mapped(np.asarray, np.uint8, filled), MASK)
     if uncertainty is not None:
@@ -55,94 +70,155 @@ def save_result(
 
 def check_result(path: Path, source: Volume, *, mask: bool, uncertainty: bool, overwrite: bool) -> list[Path]:
     """Raise before the work what `save_result` would raise after it. Returns the files it would write."""
-    row = format_to_write(path)
-    _check_storable(row, path, source)
-    paths = [path, *[beside(path, MASK)] * mask, *[beside(path, UNCERTAINTY)] * uncertainty]
-    targets = [file for main in paths for file in _files(format_to_write(main), main)]
-    check_free(targets, overwrite=overwrite)
-    return targets
+    volumes = {path: source}
+    for name, wanted, dtype in ((MASK, mask, np.uint8), (UNCERTAINTY, uncertainty, np.float32)):
+        if wanted:
+            volumes[beside(path, name)] = source.sibling(np.broadcast_to(dtype(0), source.data.shape), name)
+    return [file for plan in _plans(volumes, overwrite) for file in plan.files]
 
 
 def beside(path: Path, what: str) -> Path:
     stem, suffix = split_name(path)
-    if what == UNCERTAINTY and suffix.lower() in FORMATS["picture"].suffixes:
-        suffix = ".tif"
+    if what == UNCERTAINTY:
+        suffix = format_to_write(path).suffix_for_floats or suffix
     return path.with_name(f"{stem}_{what}{suffix}")
 
 
 def usual_suffix(volume: Volume) -> str:
     """The suffix under which a result of this volume loses least."""
-    suffix = split_name(volume.path)[1].lower() if volume.path else ".tif"
-    if volume.format == "zarr_store" or suffix.endswith(".zarr"):
-        return suffix if "group" in volume.header and suffix else ".zarr"
-    if volume.format in ("dicom", "nifti") and suffix not in FORMATS["nifti"].suffixes:
-        return ".nii.gz"
-    return {"envi": suffix or ".hdr", "picture": ".png"}.get(volume.format, suffix)
+    own = split_name(volume.path)[1].lower() if volume.path else None
+    row = FORMATS.get(volume.stored_as or volume.format)
+    if row is None:
+        return own or ".tif"
+    suffixes = row.result_suffixes or row.suffixes
+    return own if own in suffixes else suffixes[0]
+
+
+def _plans(volumes: dict[Path, Volume], overwrite: bool) -> list[_Plan]:
+    plans = [_plan(path, volume) for path, volume in volumes.items()]
+    check_free([file for plan in plans for file in plan.files], overwrite=overwrite)
+    for plan in plans:
+        _check_nothing_else_goes(plan)
+    return plans
+
+
+def _plan(path: Path, volume: Volume) -> _Plan:
+    row = format_to_write(path, volume)
+    if volume.data.dtype.kind not in "biuf":
+        raise FileError(f"{path} cannot be written: expected real numbers, not {volume.data.dtype}.")
+    if objection := row.objection(path, volume):
+        raise FileError(f"{path} cannot be written: {objection}.")
+    copied = row.copy is not None and volume.stored_as == row.name and _is_still_in_its_file(volume)
+    sidecars = row.sidecars(path, volume) if path.exists() else []
+    return _Plan(path, volume, row, row.files(path, volume), sidecars, copied, volume.lies_at(path))
+
+
+def _is_still_in_its_file(volume: Volume) -> bool:
+    """False if the file has gone or changed since it was read, or the volume's type or geometry has."""
+
+    def outline(one: Volume) -> tuple[Any, ...]:
+        one = one.slices_first()
+        return (
+            one.name,
+            one.data.shape,
+            one.data.dtype,
+            one.scale,
+            one.units,
+            one.origin,
+            one.grid,
+            one.affine,
+        )
+
+    with suppress(FileError):
+        if volume.path and not volume.derived:
+            return outline(volume) in map(outline, read(volume.path, lazy=True))
+    return False
+
+
+def _check_nothing_else_goes(plan: _Plan) -> None:
+    """Consent to replace one volume is not consent to delete what else its file holds."""
+    path, volume = plan.path, plan.volume
+    if plan.in_place and volume.unread:
+        raise FileError(
+            f"{path} cannot be written in place: it would lose its {', '.join(volume.unread)}. "
+            "Choose another name."
+        )
+    if not path.exists() or (plan.in_place and plan.copied):
+        return
+    if path.is_dir() and not plan.row.is_folder:
+        parts = ["", *sorted(entry.name for entry in path.iterdir())]
+    else:
+        parts = []
+        with suppress(Exception):  # a file that is past reading holds nothing to protect
+            parts = list(plan.row.parts(path))
+    written = {"", volume.name, *(volume.attached if plan.copied else ())}
+    written.update(volume.companions if Keeps.VARIABLES in plan.row.keeps else ())
+    if len(parts) > 1 and (doomed := [part for part in parts if part not in written]):
+        raise FileError(
+            f"{path} cannot be written: it holds other things, which would be lost: {listed(doomed)}. "
+            "Choose another name, or delete it first."
+        )
 
 
 def _write_together(volumes: dict[Path, Volume], overwrite: bool) -> Saved:
-    files = {path: _files(format_to_write(path), path) for path in volumes}
-    for path, volume in volumes.items():
-        _check_storable(format_to_write(path), path, volume)
-    with staged([file for group in files.values() for file in group], overwrite=overwrite) as folder:
-        for path, volume in volumes.items():
-            row = format_to_write(path)
+    plans = _plans(volumes, overwrite)
+    rows = {plan.files[0].name: plan.row for plan in plans}
+    with staged(
+        [file for plan in plans for file in plan.files],
+        overwrite=overwrite,
+        whole_folders=True,
+        obsolete=[file for plan in plans for file in plan.sidecars],
+        outdates=lambda new, old: old.name in rows and rows[old.name].outdates(new, old),
+    ) as folder:
+        for plan in plans:
             try:
-                row.module.write(*(folder / file.name for file in files[path]), _for_format(row, volume))
+                _carry_out(plan, folder)
             except FileError:
                 raise
-            except (ValueError, TypeError, OverflowError) as error:
-                raise FileError(f"{path} cannot be written as {row.label}: {error}") from error
-    path, volume = next(iter(volumes.items()))
-    return Saved(tuple(volumes), _losses(format_to_write(path), path, volume))
+            except (ValueError, TypeError, OverflowError, RuntimeError) as error:
+                raise FileError(f"{plan.path} cannot be written as {plan.row.label}: {error}") from error
+    main = plans[0]
+    lost = losses(main.row, main.volume, copied=main.copied, in_place=main.in_place)
+    notes = (f"{main.path.name} does not keep the source's {', '.join(lost)}.",) if lost else ()
+    return Saved(tuple(volumes), notes)
 
 
-def _files(row: Format, path: Path) -> list[Path]:
-    return row.module.files(path) if hasattr(row.module, "files") else [path]
-
-
-def _check_storable(row: Format, path: Path, volume: Volume) -> None:
-    if volume.data.dtype.kind not in "biuf":
-        raise FileError(f"{path} cannot be written: expected real numbers, not {volume.data.dtype}.")
-    if hasattr(row.module, "objection") and (objection := row.module.objection(path, volume)):
-        raise FileError(f"{path} cannot be written: {objection}.")
-
-
-def _for_format(row: Format, volume: Volume) -> Volume:
-    """A header means nothing to another format. Only zarr carries it along, for the way back."""
-    if row.name in (volume.format, "zarr_store"):
-        return volume
-    return replace(volume, header={}, value_header={})
-
-
-def _losses(row: Format, path: Path, volume: Volume) -> tuple[str, ...]:
-    if row.name == volume.format:
-        return ()
-    lost = {
-        "other variables": bool(volume.companions) and row.name not in ("matlab", "npz"),
-        "voxel size": not row.keeps_scale and any(size != 1 for size in volume.scale or ()),
-        "affine": volume.affine is not None and row.name not in ("nifti", "zarr_store"),
-        "wavelengths": volume.wavelengths is not None and row.name != "zarr_store",
-        "map info": row.name != "zarr_store"
-        and bool(volume.header.get("geotiff") or "map info" in volume.header.get("fields", ())),
-    }
-    names = [name for name, gone in lost.items() if gone]
-    return (f"{path.name} has no place for the source's {', '.join(names)}.",) if names else ()
+def _carry_out(plan: _Plan, folder: Path) -> None:
+    row, volume = plan.row, plan.volume
+    if plan.copied and row.copy:
+        row.copy(folder / plan.path.name, volume, plan.in_place)
+        return
+    if not (row.speaks(volume) or Keeps.HEADERS in row.keeps):
+        volume = replace(volume, header={}, value_header={})
+    assert row.write is not None
+    row.write(*(folder / file.name for file in plan.files), volume)
 
 
 def _no_longer_missing(result: Volume, filled: Any) -> Volume:
-    """Other programs would go on ignoring a filled band that is listed as bad, or a fill equal to no-data."""
+    """Other programs would go on ignoring a fill that is still marked as missing, or equals no-data."""
     if result.bad_slices:
         axis = result.band_axis
         bands = reordered(filled, [axis, *(other for other in range(filled.ndim) if other != axis)])
         still_bad = [band for band in result.bad_slices if not all(map(np.all, slabs(bands[band])))]
         result = replace(result, bad_slices=tuple(still_bad))
+    if result.lost is not None:
+        lost = mapped(_unfilled, bool, result.lost, filled)
+        result = replace(result, lost=lost if any(map(np.any, slabs(lost))) else None)
     if result.nodata is not None and result.data.dtype.kind in "iu":
-        data = mapped(partial(_step_off, result.nodata), result.data.dtype, result.data, filled)
-        result = replace(result, data=data)
+        marks = (result.nodata, *result.more_nodata)
+        result = replace(
+            result, data=mapped(partial(_step_off, marks), result.data.dtype, result.data, filled)
+        )
     return result
 
 
-def _step_off(nodata: float, values: np.ndarray, filled: np.ndarray) -> np.ndarray:
-    clash = filled.astype(bool) & (values == nodata)
-    return values - clash if nodata >= np.iinfo(values.dtype).max else values + clash
+def _unfilled(lost: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    return lost & (filled == 0)
+
+
+def _step_off(marks: tuple[float, ...], values: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    downwards = max(marks) >= np.iinfo(values.dtype).max - len(marks)
+    for mark in sorted(marks, reverse=downwards):
+        clash = filled.astype(bool) & (values == mark)
+        values = values - clash if downwards and mark > np.iinfo(values.dtype).min else values + clash
+    return values

@@ -1,5 +1,6 @@
-"""TIFF: plain, ImageJ, OME and GeoTIFF. A result is written in the dialect of its source."""
+"""TIFF: plain, ImageJ and OME. A result is written in the dialect of its source."""
 
+import base64
 import logging
 import math
 import re
@@ -11,27 +12,37 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from .._arrays.boxes import Box, box_shape
-from .._arrays.lazy import slabs
+from .._arrays.lazy import repeated, slabs
 from . import ome_xml
-from .errors import FileError, check_length
+from .declaration import VOXEL_SIZE, Format, Keeps
+from .errors import FileError, check_length, listed
+from .libraries import INSTALL, rasterio, tifffile, zarr
 from .logs import captured
 from .raw import from_file, raw_array
-from .volume import Volume, storage_type, voxel_size
+from .units import symbol
+from .volume import Volume, marks, storage_type, voxel_size
 
-_GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
-_GDAL_METADATA, _GDAL_NODATA = 42112, 42113
-_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
+# These are copied as they are, from the files that rasterio does not get.
+PLACE_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+GDAL_TAGS = _GDAL_METADATA, _GDAL_NODATA = 42112, 42113
+_TEXT_TAGS = (269, 271, 272, 274, 285, 306, 315, 316, 700, 33432)
+# What is written anew: the layout, the resolution, the software, the colours and ImageJ's own.
+_REWRITTEN_TAGS = (*range(254, 267), 270, 273, *range(277, 285), 296, 297, 305, *range(317, 342), 347)
+_REWRITTEN_TAGS += (*range(529, 533), 32997, 32998, 50838, 50839)
+_LOSSLESS = (5, 8, 32773, 32946, 34925, 50000)  # LZW, Deflate, PackBits, Deflate, LZMA, Zstandard
+_RESOLUTION_UNITS = {2: "in", 3: "cm", 4: "mm", 5: "µm"}
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
 _IMAGEJ_VALUES = ("min", "max", "Ranges", "cf", "c0", "c1", "vunit")
 
 
 def read(path: Path) -> list[Volume]:
-    with captured("tifffile", logging.ERROR) as faults, _opened(path) as file:
-        volumes = [_volume(path, file, index) for index in range(len(file.series))]
+    with captured("tifffile", logging.ERROR) as faults, opened(path) as file:
+        volumes = [
+            _volume(path, file, i) for i, series in enumerate(file.series) if not series.keyframe.is_mask
+        ]
         # tifffile falls back on the pages that it can still find.
         if faults or (file.is_imagej and not file.is_ome and file.series[0].kind == "generic"):
             raise FileError(f"{path} is truncated or damaged: expected more TIFF pages than it holds.")
@@ -39,7 +50,7 @@ def read(path: Path) -> list[Volume]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     """A stack that tifffile wrote a page at a time would read as one series a page."""
     with tifffile.TiffFile(path) as file:
         kinds = {(series.kind, series.axes, series.shape, series.dtype) for series in file.series}
@@ -75,21 +86,82 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
         values["described"] = {key: kept.pop(key) for key in _IMAGEJ_VALUES if key in kept}
         header["described"] = {key: value for key, value in kept.items() if value is not None}
         sizes = _sizes(page, described)
-    header["geotiff"] = [_tag(page.tags[code]) for code in _GEOTIFF_TAGS if code in page.tags]
+    header["geotiff"] = [_tag(page.tags[code]) for code in PLACE_TAGS if code in page.tags]
+    header["tags"] = [_tag(page.tags[code]) for code in _TEXT_TAGS if code in page.tags]
+    header["compression"] = (
+        int(page.compression) if page.compression in _LOSSLESS else 8 * (page.compression > 1)
+    )
+    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None:
+        values["colormap"] = page.colormap.tolist()
     values["tags"] = [_tag(page.tags[_GDAL_METADATA])] if _GDAL_METADATA in page.tags else []
     axes = _axes(series)
     letters = axes or series.axes
     return Volume(
         _voxels(path, series, index),
-        name=f"series{index}" if len(file.series) > 1 else "",
+        name=f"series{index}" if _parts(file)[0] else "",
         axes=axes,
         scale=tuple(sizes.get(axis, (1.0, ""))[0] for axis in letters) if sizes else None,
         units=tuple(sizes.get(axis, (1.0, ""))[1] for axis in letters) if sizes else None,
-        nodata=float(page.tags[_GDAL_NODATA].value) if _GDAL_NODATA in page.tags else None,
+        **marks([float(tag.value) for tag in page.tags.getall(_GDAL_NODATA) or ()], series.dtype),
+        lost=_lost_planes(series),
+        lossy=page.compression in (6, 7),
         header=header | {"letters": axes},
         value_header=values,
+        details=_details(header, values),
+        unread=_unread(file, series),
+        left_out=tuple(name for name in _parts(file) if name not in ("", f"series{index}")),
         packed=series.dataoffset is None and not page.is_tiled,
+        notes=(f"Masks and sidecar files of a GeoTIFF are read only with rasterio: {INSTALL}.",)
+        * bool(header["geotiff"] and not rasterio.installed),
     )
+
+
+def parts(path: Path) -> list[str]:
+    with captured("tifffile", logging.WARNING), opened(path) as file:
+        return _parts(file)
+
+
+def _parts(file: Any) -> list[str]:
+    """Its images, and the other files of an OME-TIFF that is spread over several."""
+    images = [index for index, series in enumerate(file.series) if not series.keyframe.is_mask]
+    spread = (series for series in file.series if series.is_multifile)
+    others = {page.parent.filename for series in spread for page in series if page is not None} - {
+        file.filename
+    }
+    return [*([f"series{index}" for index in images] if len(images) > 1 else [""]), *sorted(others)]
+
+
+def _lost_planes(series: Any) -> Any:
+    """Those that an OME-TIFF declares and does not hold, as after an acquisition that was cut short."""
+    if series.dataoffset is not None or all(page is not None for page in series):
+        return None
+    leading = series.shape[: series.ndim - series.keyframe.ndim]
+    absent = np.array([page is None for page in series]).reshape(*leading, *[1] * series.keyframe.ndim)
+    return repeated(absent, series.shape)
+
+
+def _details(header: dict[str, Any], values: dict[str, Any]) -> tuple[str, ...]:
+    sizes = {"unit", "yunit", "zunit", "tunit", "spacing", "finterval", "mode", "loop"}
+    present = {
+        "GeoTIFF tags": header["geotiff"] or values["tags"],
+        "OME metadata": "ome" in header and ome_xml.says_more_than_sizes(header["ome"]),
+        "description": header.get("description") or header.get("described", {}).keys() - sizes,
+        "calibration of the values": "cf" in values.get("described", ()),
+        "colour table": "colormap" in values,
+        "TIFF tags": header["tags"],
+    }
+    return tuple(name for name, has in present.items() if has)
+
+
+def _unread(file: Any, series: Any) -> tuple[str, ...]:
+    known = {*PLACE_TAGS, *GDAL_TAGS, *_TEXT_TAGS, *_REWRITTEN_TAGS}
+    tags = [tag.name for tag in series.keyframe.tags if tag.code not in known]
+    present = {
+        "coarser levels": series.is_pyramidal,
+        "mask band": any(other.keyframe.is_mask for other in file.series),
+        f"TIFF tags ({listed(tags)})": tags,
+    }
+    return tuple(name for name, has in present.items() if has)
 
 
 def _axes(series: Any) -> str | None:
@@ -108,7 +180,8 @@ def _sizes(page: Any, described: dict[str, Any]) -> dict[str, tuple[float, str]]
     for axis in "XY":
         count, length = page.tags.valueof(f"{axis}Resolution", (1, 1))[:2]
         if count and (unit or count != length):
-            sizes[axis] = voxel_size(length / count), unit or _RESOLUTION_UNITS.get(page.resolutionunit, "")
+            own = _unescaped(described.get(f"{axis.lower()}unit", unit))
+            sizes[axis] = voxel_size(length / count), own or _RESOLUTION_UNITS.get(page.resolutionunit, "")
     if "spacing" in described:
         sizes["Z"] = voxel_size(described["spacing"]), _unescaped(described.get("zunit", unit))
     if "finterval" in described:
@@ -117,11 +190,19 @@ def _sizes(page: Any, described: dict[str, Any]) -> dict[str, tuple[float, str]]
 
 
 def _listed(value: Any) -> Any:
-    """As JSON. ImageJ's overlays are raw bytes, and become None."""
+    """As JSON. ImageJ's selections and overlays are raw bytes."""
     if isinstance(value, list | tuple):
         items = [_listed(item) for item in value]
         return None if None in items else items
-    return None if isinstance(value, bytes) else value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, bytes):
+        return {"base64": base64.b64encode(value).decode()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _raw(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_raw(item) for item in value]
+    return base64.b64decode(value["base64"]) if isinstance(value, dict) and "base64" in value else value
 
 
 def _tag(tag: Any) -> list[Any]:
@@ -135,20 +216,18 @@ def _voxels(path: Path, series: Any, index: int) -> Any:
         )
     data = from_file(path, "TIFF", series.shape, series.dtype, partial(_fetch, path, index))
     for page in series:
-        if page is None:
+        if page is None and series.kind != "ome":
             raise FileError(f"{path} is incomplete: expected the pages of an image of shape {series.shape}.")
-        if page.parent is series.parent:
+        if page is not None and page.parent is series.parent:
             check_length(path, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))))
     return data
 
 
 def _fetch(path: Path, index: int, box: Box) -> np.ndarray:
-    with captured("tifffile", logging.ERROR), _opened(path) as file:
+    with captured("tifffile", logging.ERROR), opened(path) as file:
         series = file.series[index]
         if box_shape(box) == series.shape:
             return series.asarray()
-        import zarr
-
         with series.aszarr(level=0) as store:
             return np.asarray(zarr.open_array(store, mode="r")[box])
 
@@ -172,9 +251,11 @@ def write(path: Path, volume: Volume) -> None:
         options["metadata"] = {"axes": volume.axes, **ome_xml.size_attributes(volume)}
     else:
         options |= _described(volume, kind, stored_axes)
-    tags = [*header.get("geotiff", ()), *volume.value_header.get("tags", ())]
+    if "colormap" in volume.value_header and len(volume.value_header["colormap"][0]) == 256**dtype.itemsize:
+        options |= {"photometric": None, "colormap": np.array(volume.value_header["colormap"], np.uint16)}
+    tags = [*header.get("geotiff", ()), *header.get("tags", ()), *volume.value_header.get("tags", ())]
     if volume.nodata is not None:
-        tags.append([_GDAL_NODATA, 2, 0, repr(volume.nodata)])
+        tags.append([_GDAL_NODATA, 2, 0, repr(volume.nodata).removesuffix(".0")])
     pages = (
         page for slab in slabs(data, dtype, page_axes) for page in slab.reshape(-1, *data.shape[-page_axes:])
     )
@@ -185,9 +266,10 @@ def write(path: Path, volume: Volume) -> None:
         imagej=kind == "imagej",
         ome=kind == "ome" and "ome" not in header,
     ) as file:
-        extra: Any = [
-            (*tag[:3], tag[3].encode() if isinstance(tag[3], str) else tag[3], True) for tag in tags
+        extra = [
+            (*tag[:3], tag[3].encode() if isinstance(tag[3], str) else _raw(tag[3]), True) for tag in tags
         ]
+        options["compression"] = header.get("compression") or None
         file.write(pages, shape=data.shape, dtype=dtype, extratags=extra, **options)
 
 
@@ -200,15 +282,18 @@ def _arranged(volume: Volume, ome_name: bool) -> tuple[Volume, str]:
     dtype = np.dtype(np.uint8) if volume.data.dtype == bool else volume.data.dtype.newbyteorder("=")
     fits_ome = dtype in ome_xml.TYPES or dtype == np.float16
     kind = volume.header.get("kind")
-    if volume.header and volume.header["letters"]:
-        volume = volume.arranged(volume.header["letters"])
+    volume = volume.in_file_order()
     colour = "S" in (volume.axes or "")
     fits_imagej = dtype == np.uint8 if colour else dtype.name in _IMAGEJ_TYPES
     if kind == "ome" and fits_ome:
         return volume, "ome"
     if kind and kind != "ome" and not ome_name and (kind != "imagej" or fits_imagej):
         return volume, "imagej" if kind == "imagej" else "plain"
-    volume = replace(volume, header={"geotiff": volume.header.get("geotiff", ())}, value_header={})
+    volume = replace(
+        volume,
+        header={key: volume.header.get(key, ()) for key in ("geotiff", "tags", "compression")},
+        value_header={},
+    )
     if volume.axes is None and volume.data.ndim <= 5 and (ome_name or volume.scale):
         volume = replace(volume, axes=("TCZYX" if volume.data.ndim == 5 else "TZYX")[-volume.data.ndim :])
     volume = volume.slices_first()
@@ -223,6 +308,9 @@ def _described(volume: Volume, kind: str, stored_axes: str) -> dict[str, Any]:
     """The options that give the axes and the voxel size, in ImageJ's terms."""
     header = volume.header
     metadata = {**header.get("described", {}), **volume.value_header.get("described", {})}
+    metadata = {
+        key: _raw(value) if key in ("ROI", "Overlays", "Plot") else value for key, value in metadata.items()
+    }
     if kind == "imagej":  # its description is ASCII; the labels and the info are stored apart
         metadata = {
             _ascii(key): _ascii(value) if isinstance(value, str) and key not in ("Info", "Labels") else value
@@ -238,12 +326,16 @@ def _described(volume: Volume, kind: str, stored_axes: str) -> dict[str, Any]:
     standard = {name: code for code, name in _RESOLUTION_UNITS.items() if code <= 3}
     if width[1] in standard and kind != "imagej":
         options["resolutionunit"] = standard[width[1]]
-    elif width[1]:
+    elif width[1] and symbol(_unescaped(metadata.get("unit", ""))) != width[1]:
         metadata["unit"] = _ascii(width[1])
+    if height[1] != width[1]:
+        metadata["yunit"] = _ascii(height[1] or "pixel")
     if depth := named.along("Z"):
         metadata["spacing"] = depth[0]
+        if depth[1] != (width[1] if "unit" in metadata else "") or "zunit" in metadata:
+            metadata["zunit"] = _ascii(depth[1] or "pixel")
     if interval := named.along("T"):
-        metadata |= {"finterval": interval[0]} | ({"tunit": _ascii(interval[1])} if interval[1] else {})
+        metadata |= {"finterval": interval[0], "tunit": _ascii(interval[1] or "unknown")}
     if "description" in header:  # not tifffile's own dialect, so it gets no description of the shape
         plain = (
             sum(length > 1 for length in volume.data.shape) == volume.data.ndim <= 3 + ("S" in stored_axes)
@@ -259,3 +351,15 @@ def _ascii(text: str) -> str:
 
 def _unescaped(text: Any) -> str:
     return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(text))
+
+
+FORMAT = Format(
+    "tiff",
+    "TIFF and OME-TIFF",
+    (".tif", ".tiff", ".ome.tif", ".ome.tiff"),
+    read,
+    write,
+    (*VOXEL_SIZE, Keeps.NODATA),
+    objection=objection,
+    parts=parts,
+)

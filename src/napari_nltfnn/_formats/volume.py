@@ -1,6 +1,7 @@
 """An array, with what is needed to write it back."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -9,10 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays.axes import AXIS_NAMES
 from .._arrays.lazy import mapped, reordered, repeated
 from .._masks import value_mask
+from .units import symbol
 
-_AXIS_NAMES = {"X": "x", "Y": "y", "Z": "z", "T": "time", "C": "band", "S": "colour"}
+# The names that files give these axes.
+_NAME_PATTERNS = {
+    "X": r"x|lon|longitude|rlon|nx|easting|cols?|columns?|samples?|cross_?track.*|pixels_per_line|xi_.*",
+    "Y": r"y|lat|latitude|rlat|ny|northing|rows?|lines?|(down|along)_?track.*|number_of_lines|eta_.*",
+    "Z": r"z|depth|height|altitude|lev|level|plev|pressure.*|slices?|zlev",
+    "T": r"t|.*time|dates?|frames?|month|year",
+    "C": r"c|.*bands?|wavelengths?.*|wvl|lambda|channels?|spectral.*",
+}
 
 
 class Coordinate(NamedTuple):
@@ -68,6 +78,8 @@ class Volume:
     more_nodata: tuple[float, ...] = ()  # other values that mean the same
     bad_slices: tuple[int, ...] = ()  # along `band_axis`
     lost: Any = field(default=None, repr=False)  # a lazy mask of further voxels that the file lacks or hides
+    opacity: Any = field(default=None, repr=False)  # a picture's alpha, if it has any transparency
+    lossy: bool = False  # compressed so that the values are only near what was saved
     padding: tuple[float, float] | None = None  # the range of values that lie outside the scan
 
     # The two headers are JSON in the terms of `format`. What describes the values stands apart, since
@@ -83,6 +95,7 @@ class Volume:
     companions: dict[str, Any] = field(default_factory=dict, repr=False)  # the file's small variables
     attached: tuple[str, ...] = ()  # the file's other parts, which a result in the same format copies
     left_out: tuple[str, ...] = ()  # and those that only a result written in place keeps
+    derived: bool = False  # other values than those of `path`
     packed: bool = False  # stored so that a small box cannot be read alone
     notes: tuple[str, ...] = ()  # what the reader assumed or skipped
 
@@ -90,14 +103,22 @@ class Volume:
         """Other values on the same grid, such as a mask."""
         unmarked: dict[str, Any] = {"nodata": None, "more_nodata": (), "bad_slices": (), "lost": None}
         others: dict[str, Any] = {"companions": {}, "attached": (), "left_out": (), "unread": ()}
-        return replace(self, data=data, name=name, padding=None, value_header={}, **unmarked, **others)
+        return replace(
+            self, data=data, name=name, derived=True, padding=None, value_header={}, **unmarked, **others
+        )
+
+    def lies_at(self, path: Path) -> bool:
+        """Whether writing there would replace this volume's own source."""
+        if self.derived or self.path is None:
+            return False
+        return path.exists() and self.path.exists() and path.samefile(self.path)
 
     def along(self, axis: str) -> tuple[float, str] | None:
         """The voxel size along an axis and its unit, if the file gave one."""
         if not (self.axes and self.scale and axis in self.axes):
             return None
         index = self.axes.index(axis)
-        size, unit = self.scale[index], self.units[index] if self.units else ""
+        size, unit = self.scale[index], symbol(self.units[index]) if self.units else ""
         return (size, unit) if size != 1 or unit else None
 
     def arranged(self, axes: str) -> "Volume":
@@ -119,6 +140,11 @@ class Volume:
             origin=pick(self.origin, 0.0),
             coordinates=pick(self.coordinates, None),
         )
+
+    def in_file_order(self) -> "Volume":
+        """With the axes as its header recorded them, however a viewer has turned them since."""
+        letters = self.header.get("letters")
+        return self.arranged(letters) if letters and self.axes else self
 
     @property
     def has_plane(self) -> bool:
@@ -165,7 +191,7 @@ class Volume:
         if self.axes is None:
             return self.dimensions
         own = zip(self.dimensions or [""] * len(self.axes), self.axes, strict=True)
-        return tuple(name or _AXIS_NAMES.get(axis, axis.lower()) for name, axis in own)
+        return tuple(name or AXIS_NAMES.get(axis, axis.lower()) for name, axis in own)
 
     def coordinate(self, axis: int) -> Coordinate | None:
         """What to plot a spectrum or a time course against."""
@@ -222,6 +248,20 @@ def marks(values: Sequence[float], dtype: np.dtype) -> dict[str, Any]:
     ends = [math.copysign(end, value) for value in values if math.isclose(abs(value), end, rel_tol=1e-5)]
     distinct = list(dict.fromkeys(map(float, [*ends, *values])))
     return {"nodata": distinct[0] if distinct else None, "more_nodata": tuple(distinct[1:])}
+
+
+def letters_for(names: Sequence[str]) -> str | None:
+    """The letters of axes with these names, each of one word or several; None if no name is known."""
+    letters: list[str] = []
+    for name in names:
+        known = (
+            a for word in name.split() for a, one in _NAME_PATTERNS.items() if re.fullmatch(one, word, re.I)
+        )
+        letters.append(next((letter for letter in known if letter not in letters), ""))
+    if not any(letters) or len(letters) > len(_NAME_PATTERNS):
+        return None
+    spare = (letter for letter in "XYZCT" if letter not in letters)
+    return "".join(letter or next(spare) for letter in reversed(letters))[::-1]
 
 
 def voxel_size(value: Any) -> float:

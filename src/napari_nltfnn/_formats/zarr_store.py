@@ -1,119 +1,142 @@
-"""zarr: an array, a group of arrays, or the full resolution of an OME-Zarr image.
+"""zarr: an array, a group of arrays, or OME-Zarr images.
 
 What another format's header said is kept in one attribute, so that it survives the way back.
 """
 
-import copy
-import json
-import math
 from dataclasses import replace
-from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import zarr
+from .._arrays.boxes import compact_block
+from . import ome_zarr, zarr_attribute, zarr_tree
+from .declaration import Format, Keeps
+from .libraries import INSTALL, xarray, zarr
+from .volume import Volume, is_image, marks
+from .zarr_attribute import ATTRIBUTE
+from .zarr_tree import is_zarr, parts, voxels
 
-from .._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
-from .._arrays.lazy import LazyArray
-from . import versioned
-from .errors import FileError, check_fits
-from .raw import from_file
-from .volume import Volume, is_image, voxel_size
-
-_ATTRIBUTE, _KIND, _VERSION = "napari_nltfnn", "volume metadata", 1
-_TUPLES = ("scale", "units", "wavelengths", "bad_slices")
-_FIELDS = ("name", "axes", "affine", "format", "header", "value_header", *_TUPLES)
 _CHUNK_VOXELS = 2**19
+_MARKS = ("_FillValue", "missing_value", "nodata")
+_PACKING = ("scale_factor", "add_offset")
+_ABOUT_VALUES = (
+    *_MARKS,
+    *_PACKING,
+    "units",
+    "long_name",
+    "standard_name",
+    "valid_min",
+    "valid_max",
+    "valid_range",
+)
+
+
+def recognises(path: Path) -> bool:
+    return path.is_dir() and (is_zarr(path) or path.name.lower().endswith(FORMAT.suffixes))
+
+
+def takes(path: Path, volume: Volume) -> bool:
+    return is_zarr(path) or path.name.lower().endswith(FORMAT.suffixes)
 
 
 def read(path: Path) -> list[Volume]:
-    node = zarr.open(path, mode="r")
-    if isinstance(node, zarr.Array):
-        return [_volume(path, node)]
-    if _multiscales(node.attrs.asdict()):
-        return [_ome_volume(path, node)]
-    volumes = [_ome_volume(path, group) for _, group in node.groups() if _multiscales(group.attrs.asdict())]
-    arrays = [array for _, array in node.arrays() if is_image(array.shape) and array.dtype.kind in "biuf"]
-    volumes += [replace(_volume(path, array), name=array.path) for array in arrays]
-    return sorted(volumes, key=lambda volume: volume.name)
+    root = zarr_tree.opened(path)
+    found = list(zarr_tree.nodes(root))
+    volumes = []
+    for node in found:
+        if isinstance(node, zarr.Group):
+            volume = _ome_volume(path, node)
+        elif node is root or (is_image(node.shape) and node.dtype.kind in "biuf"):
+            volume = _volume(path, node)
+        else:
+            continue
+        others = [other.path for other in found if other is not node]
+        others += [name for name in parts(path)[1:] if node is not root and not is_zarr(path / name)]
+        attached = tuple(parts(path / node.path)[1:])
+        name = node.path or volume.name
+        volumes.append(replace(volume, name=name, attached=attached, left_out=tuple(others)))
+    return volumes
 
 
 def objection(path: Path, volume: Volume) -> str | None:
     if path.name.lower().endswith(".ome.zarr") and "group" not in volume.header:
-        return "only a volume that was read from OME-Zarr is written as OME-Zarr; use .zarr or .ome.tif"
+        named_so = volume.path is not None and volume.path.name.lower().endswith(".ome.zarr")
+        if not named_so:
+            return "only a volume that was read from OME-Zarr is written as OME-Zarr; use .zarr or .ome.tif"
     return None
 
 
 def write(path: Path, volume: Volume) -> None:
-    own = volume.header if volume.format == "zarr_store" else {}
+    own = volume.header if FORMAT.speaks(volume) else {}
     options = {"zarr_format": own.get("zarr_format", 3)}
-    if own.get("axes"):
-        volume = volume.arranged(own["axes"])
+    attributes = {**own.get("attributes", {}), **(volume.value_header if own else {})}
     if "group" in own:
-        group = zarr.create_group(path, attributes=_single_level(own["group"], volume), **options)
-        path /= _multiscales(group.attrs.asdict())[0]["datasets"][0]["path"]
+        volume = volume.in_file_order()
+        zarr.create_group(path, attributes=ome_zarr.single_level(own["group"], volume), **options)
+        path /= "0"
         if own["zarr_format"] == 2:
             options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
-    data = volume.data
-    attributes = {**own.get("attributes", {}), **(volume.value_header if own else {})}
-    if "group" not in own and (described := _described(volume)):
-        attributes[_ATTRIBUTE] = described
-    chunks = compact_block(data.shape, _CHUNK_VOXELS)
-    array = zarr.create_array(
+    else:
+        volume = volume.in_file_order() if own else volume
+        if described := zarr_attribute.described(volume, with_headers=not own):
+            attributes[ATTRIBUTE] = described
+    zarr.create_array(
         path,
-        shape=data.shape,
-        dtype=data.dtype.newbyteorder("="),
-        chunks=chunks,
+        shape=volume.data.shape,
+        dtype=volume.data.dtype.newbyteorder("="),
+        chunks=compact_block(volume.data.shape, _CHUNK_VOXELS),
         attributes=attributes,
         dimension_names=own.get("dimension_names"),
-        # Otherwise a chunk of −0.0 would come back as 0.0.
-        config={"write_empty_chunks": data.dtype.kind == "f"},
         **options,
     )
-    counts = [math.ceil(length / chunk) for length, chunk in zip(data.shape, chunks, strict=True)]
-    together = compact_block(counts, max(1, BLOCK_VOXELS // _CHUNK_VOXELS))
-    for box in boxes(data.shape, np.multiply(together, chunks).tolist()):
-        array[box] = np.asarray(data[box], array.dtype)
+    zarr_tree.fill(path, volume.data)
 
 
-def _voxels(path: Path, array: Any) -> LazyArray:
-    stored = {key: value for key, value in array.metadata.to_dict().items() if key != "attributes"}
-    if "pickle" in json.dumps(stored, default=repr).lower():
-        raise FileError(f"{path} holds pickled chunks, which are never loaded; expected real numbers.")
-    data = from_file(path, "zarr", array.shape, array.dtype, partial(_fetch, path, array.path))
-    check_fits(path, math.prod(array.chunks) * array.dtype.itemsize)
-    return data
+def copy(path: Path, volume: Volume, everything: bool) -> None:
+    """The same chunks, codecs and attributes. The coarser levels of a pyramid are made anew."""
+    assert volume.path is not None
+    node = "" if _holds_one(volume.path) else volume.name
+    source, inner = (volume.path, node) if everything else (volume.path / node, "")
+    (original,) = (one for one in read(volume.path) if one.name == volume.name)
+    data = (volume.arranged(original.axes) if original.axes and volume.axes else volume).data
+    if "group" in original.header:
+        data = volume.in_file_order().data
+    levels = ome_zarr.levels(original.header["group"]) if "group" in original.header else [""]
+    arrays = [Path(inner, level).as_posix() for level in levels]
+    zarr_tree.copy_without(source, path, arrays, replacing=everything)
+    zarr_tree.fill(path / arrays[0], data)
+    for fine, coarse in pairwise(path / name for name in arrays):
+        zarr_tree.fill(coarse, ome_zarr.coarser(zarr_tree.opened(fine), zarr_tree.opened(coarse).shape))
+    if volume.bad_slices != original.bad_slices:
+        array = zarr.open_array(path / arrays[0], mode="r+")
+        current = replace(original, bad_slices=volume.bad_slices)
+        array.attrs[ATTRIBUTE] = zarr_attribute.described(current, with_headers=not FORMAT.speaks(current))
 
 
-def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
-    return np.asarray(zarr.open_array(path, path=name, mode="r")[box])
+def _holds_one(path: Path) -> bool:
+    """Whether the store's root is itself the array or the image."""
+    root = zarr_tree.opened(path)
+    return isinstance(root, zarr.Array) or bool(ome_zarr.images(root.attrs.asdict()))
 
 
 def _volume(path: Path, array: Any) -> Volume:
     attributes = array.attrs.asdict()
-    described = attributes.pop(_ATTRIBUTE, None)
-    marks = {
-        key: attributes.pop(key) for key in ("_FillValue", "missing_value", "nodata") if key in attributes
-    }
+    described = attributes.pop(ATTRIBUTE, None)
+    values = {key: attributes.pop(key) for key in _ABOUT_VALUES if key in attributes}
+    numbers = [values[key] for key in _MARKS if type(values.get(key)) in (int, float)]
+    names = zarr_tree.dimension_names(array)
+    unseen = names and array.path and not xarray.installed
     volume = Volume(
-        _voxels(path, array),
-        nodata=next((float(mark) for mark in marks.values() if type(mark) in (int, float)), None),
+        voxels(path, array),
+        dimensions=tuple(names) if names else None,
+        **marks(numbers, array.dtype),
+        format=FORMAT.name,
         header=_layout(array) | {"attributes": attributes},
-        value_header=marks,
+        value_header=values,
+        details=("zarr attributes",) if attributes or values.keys() - set(_MARKS) else (),
+        notes=(f"Its coordinates and fill value are read only with xarray: {INSTALL}.",) if unseen else (),
     )
-    if described is None:
-        return volume
-    versioned.check(described, _KIND, _VERSION, path)
-    facts = {name: described["volume"][name] for name in _FIELDS if name in described["volume"]}
-    facts |= {name: tuple(facts[name]) for name in _TUPLES if name in facts}
-    if "nodata" in described["volume"]:
-        facts["nodata"] = float(described["volume"]["nodata"])
-    if any(len(facts[name]) != array.ndim for name in ("axes", "scale", "units") if name in facts):
-        raise FileError(f"{path}: expected the attribute {_ATTRIBUTE!r} to describe {array.ndim} axes.")
-    if "format" in facts:
-        facts = {"header": {}, "value_header": {}, **facts}
-    return replace(volume, **facts)
+    return volume if described is None else zarr_attribute.restored(volume, described, path)
 
 
 def _layout(array: Any) -> dict[str, Any]:
@@ -121,50 +144,31 @@ def _layout(array: Any) -> dict[str, Any]:
     return {"zarr_format": array.metadata.zarr_format, "dimension_names": names and list(names)}
 
 
-def _described(volume: Volume) -> dict[str, Any] | None:
-    facts = {name: getattr(volume, name) for name in _FIELDS if getattr(volume, name)}
-    if volume.format == "zarr_store" or not volume.header:
-        facts = {name: facts[name] for name in facts if name not in ("format", "header", "value_header")}
-    if volume.nodata is not None:
-        facts["nodata"] = repr(float(volume.nodata))  # as text, since JSON has no NaN
-    return {**versioned.stamp(_KIND, _VERSION), "volume": versioned.plain(facts)} if facts else None
-
-
-def _multiscales(attributes: dict[str, Any]) -> Any:
-    """OME-Zarr 0.5 moved its attributes under "ome"."""
-    return attributes.get("ome", attributes).get("multiscales")
-
-
-def _scale_transform(image: dict[str, Any]) -> dict[str, Any]:
-    transforms = image["datasets"][0].get("coordinateTransformations", ())
-    return next((transform for transform in transforms if transform["type"] == "scale"), {})
-
-
 def _ome_volume(path: Path, group: Any) -> Volume:
     attributes = group.attrs.asdict()
-    image = _multiscales(attributes)[0]
-    array = group[image["datasets"][0]["path"]]
-    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in image.get("axes", "tczyx")]
-    letters = "".join(axis["name"][:1].upper() for axis in axes)
-    named = len(set(letters)) == len(letters) == array.ndim
-    scale = _scale_transform(image).get("scale")
+    array = group[ome_zarr.levels(attributes)[0]]
+    geometry = ome_zarr.geometry(attributes, array.ndim)
+    others = attributes.get("ome", attributes).keys() - {"multiscales", "version"}
     return Volume(
-        _voxels(path, array),
-        name=group.path,
-        axes=letters if named else None,
-        scale=scale and tuple(map(voxel_size, scale)),
-        units=tuple(axis.get("unit", "") for axis in axes) if named else None,
-        header=_layout(array) | {"group": attributes, "axes": named and letters},
+        voxels(path, array),
+        **geometry,
+        format=FORMAT.name,
+        header=_layout(array) | {"group": attributes, "letters": geometry["axes"]},
+        details=("OME-Zarr attributes",) if others else (),
     ).squeezed()
 
 
-def _single_level(attributes: dict[str, Any], volume: Volume) -> dict[str, Any]:
-    """The coarser levels would still show the damage, so they are left out."""
-    attributes = copy.deepcopy(attributes)
-    images = _multiscales(attributes)
-    del images[1:], images[0]["datasets"][1:]
-    images[0]["datasets"][0]["path"] = "0"
-    if volume.scale and (transform := _scale_transform(images[0])):
-        sizes = zip(volume.scale, transform["scale"], volume.data.shape, strict=True)
-        transform["scale"] = [new if length > 1 else old for new, old, length in sizes]
-    return attributes
+FORMAT = Format(
+    "zarr_store",
+    "zarr and OME-Zarr",
+    (".zarr", ".ome.zarr"),
+    read,
+    write,
+    set(Keeps) - {Keeps.MASK, Keeps.VARIABLES},
+    recognises=recognises,
+    takes=takes,
+    is_folder=True,
+    objection=objection,
+    parts=parts,
+    copy=copy,
+)

@@ -30,6 +30,25 @@ def placement(layer: Layer, window: Box | None = None) -> dict[str, Any]:
     return place | {"affine": layer.affine.affine_matrix.copy(), "units": layer.units}
 
 
+def to_world(viewer: ViewerModel, layer: Layer, index: Any) -> np.ndarray:
+    """Where an index of the layer lies in the viewer: one coordinate for each axis of the layer."""
+    return np.array(layer.data_to_world(list(index))) * _unit_factors(layer, viewer.layers.units)
+
+
+def to_index(viewer: ViewerModel, layer: Layer, point: Any) -> np.ndarray:
+    """The layer's index, not rounded, of a point in the viewer."""
+    own = np.array([*[0.0] * layer.ndim, *point])[-layer.ndim :]
+    return np.array(layer.world_to_data(own / _unit_factors(layer, viewer.layers.units)))
+
+
+def _unit_factors(layer: Layer, units: Any) -> np.ndarray:
+    """From the layer's units to these. Like napari, this ignores units that do not all fit."""
+    pairs = list(zip(layer.units[::-1], (units or ())[::-1], strict=False))[::-1]
+    if len(pairs) < layer.ndim or any(own.dimensionality != other.dimensionality for own, other in pairs):
+        return np.ones(layer.ndim)
+    return np.array([(1 * own).to(str(other)).magnitude for own, other in pairs], float)
+
+
 def mask_problem(mask: Labels, image: Image) -> str | None:
     """Why what is painted in `mask` would not be what is filled in `image`."""
     own, shape = spatial_shape(mask), spatial_shape(image)
@@ -38,11 +57,13 @@ def mask_problem(mask: Labels, image: Image) -> str | None:
     corners = np.vstack([np.zeros(len(own)), np.diag(own)])
     lead = np.zeros(len(shape) - len(own))
     for corner in corners:
-        world = np.array(image.data_to_world([*lead, *corner]))[len(lead) :]
+        world = np.array(image.data_to_world([*lead, *corner]))[len(lead) :] / _unit_factors(
+            mask, image.units
+        )
         if np.abs(np.array(mask.world_to_data(world)) - corner).max() > 0.25:
             return (
-                f"“{mask.name}” does not lie on top of “{image.name}”: their scale, translation or rotation "
-                "differ. Press New mask."
+                f"“{mask.name}” does not lie on top of “{image.name}”: their scale, units, translation or "
+                "rotation differ. Press New mask."
             )
     return None
 
@@ -62,7 +83,7 @@ def window_in_view(viewer: ViewerModel, image: Image) -> Box:
     half = np.array(viewer.canvas.viewbox_size(viewer.layers)) / camera.zoom / 2
     signs = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
     corners[:, list(viewer.dims.displayed[-2:])] = np.array(camera.center[-2:]) + signs * half
-    seen = np.array([image.world_to_data(corner) for corner in corners])
+    seen = np.array([to_index(viewer, image, corner) for corner in corners])
     window = []
     for axis, length in enumerate(shape):
         if axis not in displayed:

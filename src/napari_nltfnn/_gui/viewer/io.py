@@ -1,31 +1,54 @@
 """napari's reader and writer, and the way between a layer and its file's metadata."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
+from napari.utils.notifications import show_warning
 
-from ..._arrays.boxes import compact_block
-from ..._arrays.lazy import slabs
-from ..._formats import FORMATS, FileError, Volume, read, split_name, usual_suffix, write
-from ..._formats.table import format_to_read, header_beside
+from ..._arrays.boxes import Box, compact_block
+from ..._arrays.lazy import LazyArray, slabs
+from ..._formats import (
+    FORMATS,
+    Coordinate,
+    FileError,
+    Volume,
+    read,
+    read_together,
+    split_name,
+    usual_suffix,
+    write,
+)
+from ..._formats.table import format_to_read
+from ..._formats.volume import letters_for
 from ..._masks import value_mask
+from . import placing
 
 # In `layer.metadata`: the file's Volume, with a placeholder of the right shape for its data.
 ORIGIN = "nltfnn_origin"
+# Beside it, where napari's own reader opened the file and so left the layer without its transform.
+_UNPLACED = "nltfnn_unplaced"
+_TRANSFORM = ("scale", "translate", "rotate", "shear", "affine", "units")
+# The headers of a larger folder would take too long to read while the window waits.
+_MOST_FILES_TO_REVISIT = 500
 
-SAVE_FILTER = ";;".join(
-    f"{row.label} ({' '.join(f'*{suffix}' for suffix in row.suffixes)})"
+# Of formats that share their suffixes, the most general is the last, and gives the name.
+_FILTERS = {
+    row.suffixes[0]: f"{row.label} ({' '.join(f'*{suffix}' for suffix in row.suffixes)})"
     for row in FORMATS.values()
-    if row.writable and row.suffixes and row.name != "picture"
-)
+    if row.write and row.suffixes and not row.suffix_for_floats
+}
+SAVE_FILTER = ";;".join(_FILTERS.values())
 
 LayerData = tuple[Any, dict[str, Any], str]
+
+# The origins of the open layers, for masks that napari's own button made, which have no metadata.
+_open_origins: WeakSet[Volume] = WeakSet()
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
@@ -38,19 +61,28 @@ def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
 
 
 def read_layers(path: str | list[str]) -> list[LayerData]:
-    paths = path if isinstance(path, list) else [path]
-    return [_layer_data(volume) for one in paths for volume in read(one)]
+    """A list of paths is what Open as Stack gives."""
+    paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
+    return _shown(read_together(paths) or _stacked([read(one) for one in paths]))
 
 
 def open_with_metadata() -> None:
     """For TIFF and .npy files, which are otherwise left to napari's own reader."""
-    import napari
     from qtpy.QtWidgets import QFileDialog
 
-    paths, _ = QFileDialog.getOpenFileNames(None, "Open with voxel size and metadata")
-    if viewer := napari.current_viewer():
-        for data, attributes, _ in read_layers(paths):
-            viewer.add_image(data, **attributes)
+    paths = list(map(Path, QFileDialog.getOpenFileNames(None, "Open with voxel size and metadata")[0]))
+    if paths:
+        _add(read_together(paths) or [volume for path in paths for volume in read(path)])
+
+
+def open_folder() -> None:
+    """A reader can claim every folder or none, so folders are left to napari's, and opened here."""
+    from qtpy.QtWidgets import QFileDialog
+
+    if path := QFileDialog.getExistingDirectory(
+        None, "Open a DICOM series, a zarr store or a folder of bands"
+    ):
+        _add(read(path))
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -58,19 +90,42 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    volume = _volume(data, attributes)
-    return _write(path, volume.sibling(volume.data, volume.name))
+    if ORIGIN not in attributes.get("metadata", {}):
+        attributes = {**attributes, "metadata": {ORIGIN: _origin_beneath(data, attributes)}}
+    volume = _volume(data, attributes, mask=True)
+    return _write(path, replace(volume.sibling(volume.data, "mask"), details=(), unread=volume.unread))
+
+
+def layer_data(volume: Volume, name: str | None = None) -> LayerData:
+    """A volume as napari's `add_image` takes it."""
+    volume = volume.slices_first()
+    rgb = (volume.axes or "").endswith("S") and volume.data.shape[-1] in (3, 4)
+    count = volume.data.ndim - rgb
+    _open_origins.add(origin := _without_data(volume))
+    metadata: dict[str, Any] = {ORIGIN: origin}
+    metadata |= {key: value for key in ("affine", "wavelengths", "units") if (value := getattr(volume, key))}
+    name = name or f"{split_name(volume.path)[0] if volume.path else ''} {volume.name}".strip()
+    attributes = {"name": name, "rgb": rgb, "metadata": metadata, **placing.attributes_of(volume, count)}
+    if volume.axis_names:
+        attributes["axis_labels"] = volume.axis_names[:count]
+    if not rgb and (limits := _contrast_limits(volume)):
+        attributes["contrast_limits"] = limits
+    return as_layer_data(volume.data), attributes, "image"
 
 
 def carried(layer: Any) -> dict[str, Any]:
     """The metadata that lets a layer made from this one be saved like it."""
-    origin = layer.metadata.get(ORIGIN) or _origin_on_disk(layer)
-    return {ORIGIN: origin} if origin else {}
+    if ORIGIN in layer.metadata:
+        return {key: layer.metadata[key] for key in (ORIGIN, _UNPLACED) if key in layer.metadata}
+    origin = _origin_on_disk(layer)
+    return {ORIGIN: origin, _UNPLACED: True} if origin else {}
 
 
 def volume_of(layer: Any) -> Volume:
-    attributes = {"scale": layer.scale, "rgb": getattr(layer, "rgb", False), "multiscale": layer.multiscale}
-    return _volume(layer.data, {**attributes, "metadata": carried(layer)})
+    attributes = {name: getattr(layer, name) for name in (*_TRANSFORM, "multiscale", "axis_labels")}
+    return _volume(
+        layer.data, {**attributes, "rgb": getattr(layer, "rgb", False), "metadata": carried(layer)}
+    )
 
 
 def no_data_description(layer: Any) -> str | None:
@@ -81,12 +136,49 @@ def no_data_mask(layer: Any) -> Any:
     return volume_of(layer).no_data_mask()
 
 
+def padding_mask(layer: Any) -> Any:
+    return volume_of(layer).padding_mask()
+
+
+def coordinate(layer: Any, axis: int) -> Coordinate | None:
+    return volume_of(layer).coordinate(axis)
+
+
+def axis_names(layer: Any) -> tuple[str, ...] | None:
+    """One for each axis of the data, where the layer or its file tells; never a guess."""
+    colour = ("colour",) * getattr(layer, "rgb", False)
+    if labels := _own_labels(layer.axis_labels):
+        return (*labels, *colour)
+    origin = _origin(carried(layer), (layer.data[0] if layer.multiscale else layer.data).shape)
+    return origin.axis_names if origin else None
+
+
+def sides(layer: Any) -> dict[int, tuple[str, str]] | None:
+    """For each world axis, counted from the end, the patient's side at its low and its high end."""
+    origin = _origin(layer.metadata, (layer.data[0] if layer.multiscale else layer.data).shape)
+    if origin is None or _UNPLACED in layer.metadata:
+        return None
+    own = {name: getattr(layer, name) for name in _TRANSFORM}
+    now, opened = (
+        placing.matrix_of(one, layer.ndim) for one in (own, placing.attributes_of(origin, layer.ndim))
+    )
+    turned = not np.array_equal(*(np.sign(matrix[:-1, :-1].round(9)) for matrix in (now, opened)))
+    return None if turned else placing.sides_of(origin)
+
+
 def suggested_path(layer: Any) -> Path:
     volume = volume_of(layer)
+    suffix = usual_suffix(volume) or ".tif"
     if volume.path is None:
         stem = "".join(letter if letter.isalnum() or letter in " -" else "_" for letter in layer.name)
-        return Path(f"{stem}_completed.tif")
-    return volume.path.with_name(f"{split_name(volume.path)[0]}_completed{usual_suffix(volume) or '.tif'}")
+        return Path(f"{stem}_completed{suffix}")
+    return volume.path.with_name(f"{split_name(volume.path)[0]}_completed{suffix}")
+
+
+def save_filter_for(path: Path) -> str:
+    """The entry of SAVE_FILTER that fits this name, or "" if none does."""
+    pattern = f"*{split_name(path)[1].lower()}"
+    return next((entry for entry in _FILTERS.values() if pattern in entry[:-1].partition("(")[2].split()), "")
 
 
 def as_layer_data(data: Any) -> Any:
@@ -102,34 +194,48 @@ def as_layer_data(data: Any) -> Any:
 
 
 def _is_ours(path: Path) -> bool:
-    name = format_to_read(path).name
-    if name == "folder":
-        suffixes = (*FORMATS["picture"].suffixes, *FORMATS["tiff"].suffixes)
-        return any(entry.suffix.lower() in suffixes for entry in path.iterdir())
-    if name == "envi" and path.suffix.lower() == ".hdr":  # Radiance pictures are .hdr too
-        with path.open("rb") as file:
-            return file.read(2) != b"#?"
-    return name != "envi" or header_beside(path) is not None
+    row = format_to_read(path)
+    return row.recognises is None or row.recognises(path)
 
 
-def _layer_data(volume: Volume) -> LayerData:
-    volume = volume.slices_first()
-    assert volume.path is not None
-    for note in volume.notes:
-        warnings.warn(f"{volume.path.name}: {note}", stacklevel=2)
-    rgb = (volume.axes or "").endswith("S") and volume.data.shape[-1] in (3, 4)
-    shown = slice(-1 if rgb else None)
-    metadata: dict[str, Any] = {ORIGIN: _without_data(volume)}
-    metadata |= {
-        name: value for name in ("affine", "wavelengths", "units") if (value := getattr(volume, name))
-    }
-    stem = split_name(volume.path)[0]
-    attributes = {"name": f"{stem} {volume.name}".strip(), "rgb": rgb, "metadata": metadata}
-    if volume.scale:
-        attributes["scale"] = volume.scale[shown]
-    if not rgb and (limits := _contrast_limits(volume)):
-        attributes["contrast_limits"] = limits
-    return as_layer_data(volume.data), attributes, "image"
+def _shown(volumes: list[Volume]) -> list[LayerData]:
+    for notice in dict.fromkeys(
+        f"{one.path.name}: {note}" for one in volumes if one.path for note in one.notes
+    ):
+        show_warning(notice)
+    return [layer_data(volume) for volume in volumes]
+
+
+def _add(volumes: list[Volume]) -> None:
+    import napari
+
+    if viewer := napari.current_viewer():
+        for data, attributes, _ in _shown(volumes):
+            viewer.add_image(data, **attributes)
+
+
+def _stacked(files: list[list[Volume]]) -> list[Volume]:
+    """One volume of files that each hold one of the same shape; otherwise all of them, apart."""
+    volumes = [volume.slices_first() for file in files for volume in file]
+    first = volumes[0]
+    kinds = {(volume.data.shape, volume.data.dtype, volume.axes) for volume in volumes}
+    letter = next(
+        (letter for letter in "ZTC"[first.data.ndim > 2 :] if letter not in (first.axes or "")), None
+    )
+    if len(files) < 2 or len(volumes) > len(files) or len(kinds) > 1 or letter is None:
+        return volumes
+    arrays = [volume.data for volume in volumes]
+    data: Any = LazyArray((len(arrays), *first.data.shape), first.data.dtype, partial(_fetch_stacked, arrays))
+    if all(isinstance(array, np.ndarray) for array in arrays):
+        data = np.asarray(data)
+    stack = first.arranged(letter + first.axes) if first.axes else Volume(data, path=first.path)
+    own: dict[str, Any] = {"format": "", "header": {}, "value_header": {}, "stored_as": "", "derived": True}
+    notes = tuple(note for volume in volumes for note in volume.notes)
+    return [replace(stack, data=data, lost=None, bad_slices=(), notes=notes, **own)]
+
+
+def _fetch_stacked(arrays: list[Any], box: Box) -> np.ndarray:
+    return np.stack([array[box[1:]] for array in arrays[box[0]]])
 
 
 def _contrast_limits(volume: Volume) -> tuple[float, float] | None:
@@ -142,7 +248,9 @@ def _contrast_limits(volume: Volume) -> tuple[float, float] | None:
         data = data[tuple(slice((length - part) // 2, (length + part) // 2) for length, part in middle)]
     low, high = np.inf, -np.inf
     for slab in slabs(data):
-        known = slab[~value_mask(slab, volume.nodata)]
+        known = slab[
+            ~np.any([value_mask(slab, mark) for mark in (volume.nodata, *volume.more_nodata)], axis=0)
+        ]
         if known.size:
             low, high = min(low, float(known.min())), max(high, float(known.max()))
     return (low, high) if low < high else None
@@ -153,38 +261,84 @@ def _without_data(volume: Volume) -> Volume:
 
 
 def _origin_on_disk(layer: Any) -> Volume | None:
-    """The metadata of a TIFF that napari's own reader opened, and dropped."""
-    path = layer.source.path
-    if path and split_name(Path(path))[1].lower() in FORMATS["tiff"].suffixes:
+    """The metadata of a file or folder that napari's own reader opened, and dropped."""
+    if layer.source.path and layer.source.reader_plugin == "napari":
         with suppress(FileError, OSError):
-            return _first_series(path, Path(path).stat().st_mtime_ns)
+            path, shape = Path(layer.source.path), (layer.data[0] if layer.multiscale else layer.data).shape
+            return _as_stored(path, path.stat().st_mtime_ns, tuple(shape))
     return None
 
 
 @lru_cache(maxsize=32)
-def _first_series(path: str, modified: int) -> Volume:
-    return _without_data(read(path, lazy=True)[0])
+def _as_stored(path: Path, modified: int, shape: tuple[int, ...]) -> Volume | None:
+    # napari orders the files of a series by their names, which need not be their order in space.
+    if format_to_read(path).read_together or (
+        path.is_dir() and len(list(path.iterdir())) > _MOST_FILES_TO_REVISIT
+    ):
+        return None
+    volumes = (volume.in_file_order() for volume in read(path, lazy=True))
+    return next((_without_data(volume) for volume in volumes if volume.data.shape == shape), None)
 
 
-def _volume(data: Any, attributes: dict[str, Any]) -> Volume:
+def _origin(metadata: Mapping[str, Any], shape: tuple[int, ...]) -> Volume | None:
+    """A cropped or reshaped layer may have inherited metadata that no longer describes it."""
+    origin = metadata.get(ORIGIN)
+    return origin if isinstance(origin, Volume) and origin.data.shape == tuple(shape) else None
+
+
+def _origin_beneath(data: Any, attributes: dict[str, Any]) -> Volume | None:
+    """That of the open image which this layer lies on exactly, unless two with other places do."""
+    shape = tuple((data[0] if attributes.get("multiscale") else data).shape)
+    matrix = placing.matrix_of(attributes, len(shape))
+    beneath = [
+        origin
+        for origin in list(_open_origins)
+        if (origin.affine or origin.grid)
+        and _without_colour(origin).data.shape == shape
+        and np.allclose(placing.matrix_of(placing.attributes_of(origin, len(shape)), len(shape)), matrix)
+    ]
+    alike = all((one.affine, one.grid) == (beneath[0].affine, beneath[0].grid) for one in beneath)
+    return beneath[0] if beneath and alike else None
+
+
+def _without_colour(origin: Volume) -> Volume:
+    if not (origin.axes or "").endswith("S"):
+        return origin
+    grey = replace(origin, data=origin.data[..., :1], lost=None, header={}, format="")
+    return grey.arranged((origin.axes or "")[:-1])
+
+
+def _own_labels(labels: Any) -> tuple[str, ...] | None:
+    """None for napari's defaults, such as "-1" or "axis 0"."""
+    given = tuple(map(str, labels or ()))
+    return (
+        given
+        if given and not any(label.removeprefix("axis ").lstrip("-").isdigit() for label in given)
+        else None
+    )
+
+
+def _volume(data: Any, attributes: dict[str, Any], *, mask: bool = False) -> Volume:
     if attributes.get("multiscale"):
         data = data[0]
-    rgb = bool(attributes.get("rgb"))
-    scale = tuple(map(float, attributes.get("scale", ()))) + (1.0,) * rgb
-    rescaled = len(scale) == data.ndim and any(size != 1 for size in scale)
-    origin = attributes.get("metadata", {}).get(ORIGIN)
-    # A cropped or reshaped layer may have inherited metadata that no longer describes it.
-    if not isinstance(origin, Volume) or origin.data.shape != tuple(data.shape):
-        origin = Volume(data)
-    axes = origin.axes
-    if axes is None and 2 <= data.ndim - rgb <= 5:
-        axes = ("TCZYX" if data.ndim - rgb == 5 else "TZYX")[rgb - data.ndim :] + "S" * rgb
-    return replace(origin, data=data, axes=axes, scale=scale if rescaled else origin.scale)
+    rgb, metadata = bool(attributes.get("rgb")), attributes.get("metadata", {})
+    count = data.ndim - rgb
+    if mask and isinstance(metadata.get(ORIGIN), Volume):
+        metadata = {**metadata, ORIGIN: replace(_without_colour(metadata[ORIGIN]), unread=())}
+    volume = replace(_origin(metadata, data.shape) or Volume(data), data=data)
+    if volume.axes is None and 2 <= count <= 5:
+        named = letters_for(_own_labels(attributes.get("axis_labels")) or ())
+        volume = replace(
+            volume,
+            axes=(named if named and named.endswith("YX") else ("TCZYX" if count == 5 else "TZYX")[-count:])
+            + "S" * rgb,
+        )
+    return placing.placed(volume, attributes, count, relative=_UNPLACED in metadata)
 
 
 def _write(path: str, volume: Volume) -> list[str]:
     # napari's dialog has asked about this one name, and about no other that the format may need.
     saved = write(path, volume, overwrite=Path(path).exists())
     for note in saved.notes:
-        warnings.warn(note, stacklevel=2)
+        show_warning(note)  # the dialog swallows Python's warnings
     return [str(one) for one in saved.paths]

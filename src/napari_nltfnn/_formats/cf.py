@@ -1,0 +1,254 @@
+"""xarray's datasets, to and from volumes, by the CF conventions. NetCDF and xarray's zarr share this.
+
+Values are read as stored: `scale_factor` and `add_offset` stay attributes, so observed voxels stay exact.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays.boxes import compact_block
+from .declaration import VOXEL_SIZE, Keeps
+from .units import is_length, is_time, symbol
+from .versioned import plain
+from .volume import Coordinate, MapGrid, Volume, is_image, letters_for, marks
+
+DIALECT = "cf"
+KEEPS = (*VOXEL_SIZE, Keeps.ORIGIN, Keeps.MAP, Keeps.WAVELENGTHS, Keeps.COORDINATES, Keeps.NODATA)
+# How xarray is asked for what is stored.
+RAW = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False, "decode_coords": "all"}
+
+_LOCATIONS = ("lat", "lon", "latitude", "longitude", "glt_x", "glt_y")
+_MARKS = ("_FillValue", "missing_value")
+_LONGITUDE_LATITUDE = "EPSG:4326"
+
+
+def volumes(groups: Mapping[str, Any], voxels: Callable[[str, Any], Any]) -> list[Volume]:
+    """`groups` holds each group's dataset by its path. `voxels` makes a lazy array of a named variable."""
+    return [
+        _volume(groups, group, name, voxels(_joined(group, name), variable))
+        for group, dataset in groups.items()
+        for name, variable in dataset.data_vars.items()
+        if variable.dtype.kind in "biuf" and is_image(variable.shape) and name not in _LOCATIONS
+    ]
+
+
+def variable_names(groups: Mapping[str, Any]) -> list[str]:
+    return [_joined(group, name) for group, dataset in groups.items() for name in dataset.data_vars]
+
+
+def dataset_of(volume: Volume, source: Any = None) -> Any:
+    """A dataset of this one variable. `source` is one on the same grid, whose coordinates it gets."""
+    import dask.array
+    import xarray
+
+    volume = volume.in_file_order() if volume.header else volume.slices_first()
+    data = volume.data
+    chunks = compact_block(data.shape, 2**19)
+    lazy = dask.array.from_array(data, chunks, name=False, fancy=False, meta=np.empty(0, data.dtype))
+    dtype = {"bool": "uint8", "float16": "float32"}.get(data.dtype.name, data.dtype.name)
+    attributes = {
+        key: value for key, value in volume.value_header.items() if key not in (*_MARKS, "_Unsigned")
+    }
+    if source is not None:
+        dimensions, coordinates = source.dims, source.coords
+        mapping = source.encoding.get("grid_mapping")
+    else:
+        dimensions = _dimension_names(volume)
+        coordinates = _coordinates(volume, dimensions)
+        mapping = "crs" if "crs" in coordinates else None
+    variable = xarray.DataArray(lazy.astype(dtype), coordinates, dimensions, attrs=attributes)
+    variable.encoding = {"_FillValue": None} | ({"grid_mapping": mapping} if mapping else {})
+    if volume.nodata is not None and _fits(volume.nodata, np.dtype(dtype)):
+        variable.encoding["_FillValue"] = np.dtype(dtype).type(volume.nodata)
+    name = re.sub(r"[^\w.+-]", "_", volume.name.rpartition("/")[2]) or "data"
+    dataset = variable.to_dataset(name=f"{name}_" if name in (*coordinates, *dimensions) else name)
+    for coordinate in dataset.coords.values():  # their cell bounds and their chunking stay behind
+        coordinate.encoding = {} if "_FillValue" in coordinate.attrs else {"_FillValue": None}
+    return dataset.assign_attrs(volume.header.get("attributes", {}))
+
+
+def source_variable(volume: Volume, groups: Mapping[str, Any], known: list[Volume]) -> Any:
+    """The variable of a file that `volume` came from and still lies on, with its coordinates in memory."""
+    name = volume.header.get("variable")
+    ours = volume.in_file_order()
+    for other in known:
+        fields = ("scale", "origin", "grid")
+        if other.name == name and other.data.shape == ours.data.shape:
+            if any(getattr(other, field) != getattr(ours, field) for field in fields):
+                return None
+            group, _, leaf = other.name.rpartition("/")
+            variable = groups[f"/{group}"][leaf]
+            return variable.assign_coords(
+                {key: value.load().variable for key, value in variable.coords.items()}
+            )
+    return None
+
+
+def drops(volume: Volume) -> list[str]:
+    sized = {"Z": Keeps.SLICE_SPACING, "T": Keeps.TIME_STEP}
+    lengths = zip(volume.axes or "", volume.data.shape, strict=False)
+    return [sized.get(a, Keeps.PIXEL_SIZE).value for a, length in lengths if length == 1 and volume.along(a)]
+
+
+def _joined(group: str, name: str) -> str:
+    return f"{group}/{name}".strip("/")
+
+
+def _fits(value: float, dtype: np.dtype) -> bool:
+    return dtype.kind == "f" or (value % 1 == 0 and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max)
+
+
+def _attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    values = {key: plain(value) for key, value in attributes.items() if not isinstance(value, bytes)}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _volume(groups: Mapping[str, Any], group: str, leaf: str, data: Any) -> Volume:
+    variable, name = groups[group][leaf], _joined(group, leaf)
+    along = [_along(groups, group, str(dimension), length) for dimension, length in variable.sizes.items()]
+    letters = _letters(variable.dims, along)
+    stored = [np.ravel(variable.attrs[key]) for key in _MARKS if key in variable.attrs]
+    numbers = [mark for values in stored if values.dtype.kind in "iuf" for mark in values]
+    if data.dtype.kind == "u" and variable.dtype.kind == "i":
+        numbers = [int(mark) % 2 ** (8 * data.dtype.itemsize) for mark in numbers]
+    values = _attributes(variable.attrs)
+    described = values.keys() - {*_MARKS, "scale_factor", "add_offset"} or groups["/"].attrs
+    present = {
+        "scale and offset of the values": "scale_factor" in values or "add_offset" in values,
+        "attributes": described,
+    }
+    return Volume(
+        data,
+        name,
+        letters,
+        tuple(map(str, variable.dims)),
+        **_geometry(variable, letters or "?" * data.ndim, along),
+        **marks([mark for mark in numbers if not np.isnan(mark)], data.dtype),
+        format=DIALECT,
+        header={"variable": name, "letters": letters, "attributes": _attributes(groups["/"].attrs)},
+        value_header=values,
+        details=tuple(what for what, has in present.items() if has),
+        attached=(
+            *(other for other in variable_names(groups) if other != name),
+            *(str(key) for key, value in variable.coords.items() if value.ndim > 1),
+        ),
+    )
+
+
+def _along(groups: Mapping[str, Any], group: str, dimension: str, length: int) -> Any:
+    """The coordinate of a dimension. EMIT and PACE keep their wavelengths in a group of their own."""
+    for dataset in (groups[group], *groups.values()):
+        for name, variable in dataset.variables.items():
+            fits = variable.dims == (dimension,) and variable.size == length and variable.dtype.kind in "iuf"
+            if fits and (name == dimension or re.fullmatch(r"wavelengths?(_3d)?", str(name), re.IGNORECASE)):
+                return dataset[name]
+    return None
+
+
+def _letters(dimensions: tuple[Any, ...], along: list[Any]) -> str | None:
+    hints = []
+    for dimension, found in zip(dimensions, along, strict=True):
+        attributes = {} if found is None else found.attrs
+        dated = ["time"] * (" since " in str(attributes.get("units")))
+        own = "" if found is None else found.name
+        hints.append(" ".join(map(str, [dimension, own, *dated, attributes.get("axis", "")])))
+    return letters_for(hints)
+
+
+def _step(values: np.ndarray) -> float:
+    """0 unless the values are evenly spaced, as far as their type can tell."""
+    if len(values) < 2:
+        return 0.0
+    exact = values.astype(float)
+    step = (exact[-1] - exact[0]) / (len(exact) - 1)
+    error = np.abs(exact - exact[0] - step * np.arange(len(exact))).max()
+    return float(step) if error <= 0.02 * abs(step) else 0.0
+
+
+def _geometry(variable: Any, letters: str, along: list[Any]) -> dict[str, Any]:
+    count = len(letters)
+    steps, origin, units = [1.0] * count, [0.0] * count, [""] * count
+    coordinates: list[Coordinate | None] = [None] * count
+    fields: dict[str, Any] = {}
+    even = ""
+    for axis, (letter, found) in enumerate(zip(letters, along, strict=True)):
+        if found is None:
+            continue
+        unit, step = symbol(str(found.attrs.get("units", ""))), _step(found.values)
+        values = found.values * found.attrs.get("scale_factor", 1) + found.attrs.get("add_offset", 0)
+        step *= float(found.attrs.get("scale_factor", 1))
+        if letter == "C" and (is_length(unit) or re.match("wav|wvl", str(found.name), re.IGNORECASE)):
+            fields |= {"wavelengths": tuple(map(float, values)), "wavelength_unit": unit}
+        elif step and (letter in "XY" or (step > 0 and (letter == "Z" or (letter == "T" and is_time(unit))))):
+            steps[axis], origin[axis], units[axis], even = step, float(values[0]), unit, even + letter
+        elif not np.array_equal(values, np.arange(len(values))) or unit:
+            coordinates[axis] = Coordinate(tuple(values.tolist()), unit, str(found.name))
+    mapping = variable.coords.get(str(variable.encoding.get("grid_mapping", "")).partition(":")[0])
+    said = {} if mapping is None else mapping.attrs
+    crs = str(said.get("crs_wkt") or said.get("spatial_ref") or "")
+    if "X" in even and "Y" in even:
+        x, y = letters.index("X"), letters.index("Y")
+        geographic = str(along[x].attrs.get("units")).startswith("degree") or along[x].name in _LOCATIONS
+        crs = crs or _LONGITUDE_LATITUDE * (geographic and mapping is None)
+        if crs or mapping is not None or min(steps) < 0:
+            centres = np.array([[steps[x], 0, origin[x]], [0, steps[y], origin[y]], [0, 0, 1]])
+            fields["grid"] = MapGrid(crs, ()).with_matrix(centres)
+            origin[x] = origin[y] = 0.0
+    elif "GeoTransform" in said and "X" in letters and "Y" in letters:  # GDAL's way to give a rotated grid
+        c, a, b, f, d, e = map(float, str(said["GeoTransform"]).split())
+        fields["grid"] = MapGrid(crs, (a, b, c, d, e, f))
+        for letter, size in (("X", math.hypot(a, d)), ("Y", math.hypot(b, e))):
+            steps[letters.index(letter)], units[letters.index(letter)] = (
+                size,
+                symbol(str(said.get("units", ""))),
+            )
+    sized = even or "grid" in fields
+    return fields | {
+        "scale": tuple(map(abs, steps)) if sized else None,
+        "units": tuple(units) if sized else None,
+        "origin": tuple(origin) if any(origin) else None,
+        "coordinates": tuple(coordinates) if any(coordinates) else None,
+    }
+
+
+def _dimension_names(volume: Volume) -> list[str]:
+    names = volume.axis_names or [""] * volume.data.ndim
+    return [re.sub(r"\W", "_", name) or f"dim_{axis}" for axis, name in enumerate(names)]
+
+
+def _coordinates(volume: Volume, dimensions: list[str]) -> dict[str, Any]:
+    coordinates: dict[str, Any] = {}
+    grid = volume.grid
+    upright = grid is not None and grid.transform[1] == grid.transform[3] == 0
+    for axis, (name, length) in enumerate(zip(dimensions, volume.data.shape, strict=True)):
+        letter = volume.axes[axis] if volume.axes else ""
+        size, unit = volume.along(letter or "?") or (1.0, "")
+        start = volume.origin[axis] if volume.origin else 0.0
+        if grid and letter in ("X", "Y"):
+            if not upright:
+                continue
+            row = "XY".index(letter)
+            size, start = grid.matrix[row, row], grid.matrix[row, 2]
+            unit = ("degrees_east", "degrees_north")[row] if unit == "deg" else unit
+        if letter == "C" and volume.wavelengths:
+            coordinates["wavelength"] = name, list(volume.wavelengths), {"units": volume.wavelength_unit}
+        elif own := volume.coordinates and volume.coordinates[axis]:
+            coordinates[name] = name, list(own.values), {"units": own.unit} if own.unit else {}
+        elif size != 1 or unit or start:
+            attributes = {"units": unit.replace("µ", "u")} if unit else {}
+            attributes |= {"axis": letter} if letter in ("X", "Y", "Z", "T") else {}
+            coordinates[name] = name, start + size * np.arange(length), attributes
+    if grid and grid.crs != _LONGITUDE_LATITUDE:
+        a, b, c, d, e, f = grid.transform
+        said = {"GeoTransform": " ".join(map(repr, (c, a, b, f, d, e)))}
+        said |= {} if upright else {"units": (volume.along("X") or (1, ""))[1]}
+        coordinates["crs"] = (
+            (),
+            np.int32(0),
+            said | ({"crs_wkt": grid.crs, "spatial_ref": grid.crs} if grid.crs else {}),
+        )
+    return coordinates

@@ -1,0 +1,92 @@
+"""The zarr stores that xarray writes: groups in which every array names its axes."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from . import cf, zarr_store, zarr_tree
+from .declaration import Format
+from .libraries import xarray, zarr
+from .volume import Volume
+
+
+def recognises(path: Path) -> bool:
+    if not (path.is_dir() and zarr_tree.is_zarr(path) and xarray.installed):
+        return False
+    found = list(zarr_tree.nodes(zarr_tree.opened(path)))
+    arrays = [node for node in found if isinstance(node, zarr.Array) and node.path]
+    return (
+        bool(found)
+        and len(arrays) == len(found)
+        and all(zarr_tree.dimension_names(a) or not a.ndim for a in arrays)
+    )
+
+
+def takes(path: Path, volume: Volume) -> bool:
+    return FORMAT.speaks(volume) and xarray.installed and zarr_store.takes(path, volume)
+
+
+def read(path: Path) -> list[Volume]:
+    return _volumes(path, _groups(path))
+
+
+def write(path: Path, volume: Volume) -> None:
+    source = None
+    if volume.stored_as == FORMAT.name and volume.path:
+        with suppress(OSError, ValueError):
+            groups = _groups(volume.path)
+            source = cf.source_variable(volume, groups, _volumes(volume.path, groups))
+    dataset = cf.dataset_of(volume, source)
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # that consolidated metadata is not yet in zarr 3's standard
+        pending = dataset.to_zarr(path, zarr_format=volume.header.get("zarr_format", 3), compute=False)
+        pending.compute(scheduler="synchronous")
+
+
+def copy(path: Path, volume: Volume, everything: bool) -> None:
+    assert volume.path is not None
+    zarr_tree.copy_without(volume.path, path, [volume.name], replacing=everything)
+    zarr_tree.fill(path / volume.name, volume.in_file_order().data)
+
+
+def _groups(path: Path) -> dict[str, Any]:
+    for array in zarr_tree.nodes(zarr_tree.opened(path)):  # xarray loads coordinates at once
+        zarr_tree.refuse_pickles(path, array)
+    with warnings.catch_warnings(action="ignore"):
+        return dict(xarray.open_groups(path, engine="zarr", consolidated=False, **cf.RAW))
+
+
+def _volumes(path: Path, groups: dict[str, Any]) -> list[Volume]:
+    root = zarr_tree.opened(path)
+    return [
+        replace(
+            volume,
+            header=volume.header | {"zarr_format": root.metadata.zarr_format},
+            attached=tuple(dict.fromkeys([*volume.attached, *_others(path, volume.name)])),
+        )
+        for volume in cf.volumes(groups, lambda name, _: zarr_tree.voxels(path, root[name]))
+    ]
+
+
+def _others(path: Path, name: str) -> list[str]:
+    return [part for part in zarr_tree.parts(path) if part not in ("", name)]
+
+
+FORMAT = Format(
+    "xarray_zarr",
+    "zarr from xarray",
+    (".zarr",),
+    read,
+    write,
+    cf.KEEPS,
+    cf.drops,
+    dialect=cf.DIALECT,
+    recognises=recognises,
+    takes=takes,
+    is_folder=True,
+    parts=zarr_tree.parts,
+    copy=copy,
+)

@@ -1,0 +1,139 @@
+"""zarr stores as folders: what they hold, and copies of them with other voxels."""
+
+import json
+import math
+import os
+import re
+import shutil
+from collections.abc import Collection, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
+from .._arrays.lazy import LazyArray
+from . import ome_zarr
+from .atomic import link_or_copy
+from .errors import FileError, check_fits
+from .libraries import zarr
+from .raw import from_file
+
+_NODES = ("zarr.json", ".zarray", ".zgroup")
+_METADATA = (*_NODES, ".zattrs", ".zmetadata")
+_CHUNK = re.compile(r"c|(c\.)?[0-9]+(\.[0-9]+)*")
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in _NODES)
+
+
+def opened(path: Path) -> Any:
+    # The consolidated copy of the metadata may be stale.
+    return (
+        zarr.open(path, mode="r")
+        if _is_array(path)
+        else zarr.open_group(path, mode="r", use_consolidated=False)
+    )
+
+
+def nodes(node: Any) -> Iterator[Any]:
+    """The arrays and the OME-Zarr images at or under a node."""
+    if isinstance(node, zarr.Array) or ome_zarr.images(node.attrs.asdict()):
+        yield node
+        return
+    folder = Path(node.store.root, node.path)
+    for name in sorted(entry.name for entry in folder.iterdir() if is_zarr(entry)):
+        yield from nodes(node[name])
+
+
+def dimension_names(array: Any) -> list[str] | None:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    return list(names) if names and all(names) else None
+
+
+def parts(path: Path) -> list[str]:
+    """An array or an image counts as one part, named ""; a dataset's coordinates count as none."""
+    entries = [entry.name for entry in sorted(path.iterdir()) if entry.name not in (*_METADATA, ".DS_Store")]
+    try:
+        node = opened(path)
+        if isinstance(node, zarr.Array):
+            return ["", *(name for name in entries if not _CHUNK.fullmatch(name))]
+        if ome_zarr.images(attributes := node.attrs.asdict()):
+            levels = {level.partition("/")[0] for level in ome_zarr.levels(attributes)}
+            return ["", *(name for name in entries if name not in levels)]
+        arrays = {name: node[name] for name in entries if _is_array(path / name)}
+    except Exception:  # not a store, or a damaged one
+        return ["", *entries]
+    referred = " ".join(
+        str(a.attrs.get(key, "")) for a in arrays.values() for key in ("coordinates", "grid_mapping")
+    )
+    coordinates = {name for name, array in arrays.items() if dimension_names(array) == [name]}
+    names = [name for name in entries if name not in (*coordinates, *referred.split())]
+    return (
+        names
+        if len(names) == 1 and len(list(nodes(node))) <= len(arrays) and names[0] in arrays
+        else ["", *names]
+    )
+
+
+def refuse_pickles(path: Path, array: Any) -> None:
+    stored = {key: value for key, value in array.metadata.to_dict().items() if key != "attributes"}
+    if "pickle" in json.dumps(stored, default=repr).lower():
+        raise FileError(f"{path} holds pickled chunks, which are never loaded; expected real numbers.")
+
+
+def voxels(path: Path, array: Any) -> LazyArray:
+    refuse_pickles(path, array)
+    data = from_file(path, "zarr", array.shape, array.dtype, partial(_fetch, path, array.path))
+    check_fits(path, math.prod(array.chunks) * array.dtype.itemsize)
+    return data
+
+
+def copy_without(source: Path, destination: Path, arrays: Collection[str], *, replacing: bool) -> None:
+    """All but the chunks of these arrays. A copy that is `replacing` its source can share its files."""
+    emptied = {source / name for name in arrays}
+
+    def chunks(folder: str, names: list[str]) -> list[str]:
+        return list(filter(_CHUNK.fullmatch, names)) if Path(folder) in emptied else []
+
+    def carry(old: str, new: str) -> None:
+        (link_or_copy if replacing and os.path.basename(old) not in _METADATA else shutil.copyfile)(old, new)
+
+    # Not copytree, which would copy the permissions of a read-only store before it is written to.
+    for folder, subfolders, files in os.walk(source, followlinks=True, onerror=_raise):
+        skipped = {*chunks(folder, subfolders + files)}
+        subfolders[:] = [
+            name for name in subfolders if name not in skipped and Path(folder, name) != destination.parent
+        ]
+        (target := destination / Path(folder).relative_to(source)).mkdir()
+        for name in set(files) - skipped:
+            carry(os.path.join(folder, name), os.path.join(target, name))
+
+
+def fill(path: Path, data: Any) -> None:
+    """Write every voxel of an existing array, whole chunks at a time."""
+    array = zarr.open_array(path, mode="r+")
+    unit = array.shards or array.chunks
+    counts = [math.ceil(length / chunk) for length, chunk in zip(data.shape, unit, strict=True)]
+    together = compact_block(counts, max(1, BLOCK_VOXELS // math.prod(unit)))
+    # Otherwise a chunk of −0.0 would come back as 0.0, and one of a store with no fill value as anything.
+    with zarr.config.set({"array.write_empty_chunks": data.dtype.kind == "f" or array.fill_value is None}):
+        array = zarr.open_array(path, mode="r+")
+    for box in boxes(data.shape, np.multiply(together, unit).tolist()):
+        array[box] = np.asarray(data[box], array.dtype)
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def _is_array(path: Path) -> bool:
+    if (path / "zarr.json").is_file():
+        return bool(json.loads((path / "zarr.json").read_bytes()).get("node_type") == "array")
+    return (path / ".zarray").is_file()
+
+
+def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
+    return np.asarray(zarr.open_array(path, path=name, mode="r")[box])
