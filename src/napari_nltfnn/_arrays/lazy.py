@@ -44,8 +44,11 @@ def fetched(array: Any, box: Box, checkpoint: Callable[[], None] | None = None) 
     if checkpoint is None or isinstance(array, np.ndarray):
         block = array[box]
         return np.asanyarray(block.compute() if hasattr(block, "compute") else block)
+    if len(parts := blocks(box_shape(box))) == 1:
+        checkpoint()
+        return fetched(array, box)
     values = np.ma.empty(box_shape(box), array.dtype)
-    for inner in blocks(values.shape):
+    for inner in parts:
         checkpoint()
         values[inner] = fetched(array, offset(inner, box))
     return values

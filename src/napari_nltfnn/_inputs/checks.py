@@ -1,20 +1,21 @@
-"""What an array has to be, and how a mask is laid over the data."""
+"""What an array has to be."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
-
-from .._arrays.lazy import repeated
 
 MOST_AXES = 4
 
 
 def as_array(data: Any, name: str) -> Any:
-    """Something with a shape and a real dtype. A lazy array stays unread."""
+    """Something with a shape and a real dtype. A lazy array stays unread, and an array's own mask is kept."""
+    if hasattr(data, "data_vars"):
+        variables = ", ".join(map(str, data.data_vars))
+        raise ValueError(f"The {name} is a Dataset. Pass one of its variables: {variables}.")
+    data = _with_own_mask(data)
     if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
         try:
-            data = np.asarray(data)
+            data = np.ma.stack([as_array(part, name) for part in data]) if _hides(data) else np.asarray(data)
         except ValueError as error:
             raise ValueError(f"The {name} is not a rectangular array: {error}") from error
     if data.dtype.kind not in "biuf":
@@ -22,6 +23,22 @@ def as_array(data: Any, name: str) -> Any:
         found = kinds.get(data.dtype.kind, "values that are not numbers")
         raise ValueError(f"The {name} must hold real numbers, but holds {found} (dtype {data.dtype}).")
     return data
+
+
+def _with_own_mask(data: Any) -> Any:
+    """astropy's arrays and images keep a mask as NumPy's masked arrays do, but are not of that type."""
+    mask = getattr(data, "mask", None)
+    if np.ma.isMaskedArray(data) or not isinstance(mask, np.ndarray | np.bool_):
+        return data
+    values = np.asarray(data if isinstance(data, np.ndarray) else data.data)
+    return np.ma.array(values, mask=np.broadcast_to(np.asarray(mask, bool), values.shape))
+
+
+def _hides(parts: Any) -> bool:
+    """Whether it is a list, or a list of lists, with a masked array in it."""
+    if not isinstance(parts, list | tuple) or not parts or np.isscalar(parts[0]):
+        return False
+    return any(np.ma.isMaskedArray(_with_own_mask(part)) or _hides(part) for part in parts)
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -36,27 +53,5 @@ def check_shape(shape: tuple[int, ...]) -> None:
 def nothing_observed(count: int) -> ValueError:
     return ValueError(
         f"All {count:,} voxels are missing, so there is nothing observed to fill from. "
-        "In a mask, non-zero means missing."
+        "In a mask, non-zero means missing: is it inverted, or not binary?"
     )
-
-
-def fit_mask(mask: Any, shape: tuple[int, ...]) -> Any:
-    """`mask` repeated along the axes that it lacks. One of the full shape stays unread."""
-    mask = as_array(mask, "mask")
-    if (own := tuple(mask.shape)) == shape:
-        return mask
-    placements = [
-        tuple(length if axis in axes else 1 for axis, length in enumerate(shape))
-        for axes in combinations(range(len(shape)), len(own))
-        if len(own) >= 2 and tuple(shape[axis] for axis in axes) == own
-    ]
-    if len(own) == len(shape) and all(part in (1, whole) for part, whole in zip(own, shape, strict=True)):
-        placements = [own]
-    if not placements:
-        raise ValueError(f"The mask's shape {own} does not fit the data's shape {shape}.")
-    if len(set(placements)) > 1:
-        raise ValueError(
-            f"A mask of shape {own} fits data of shape {shape} in more than one way, so it is ambiguous. "
-            f"Give it one of the shapes {', '.join(map(str, dict.fromkeys(placements)))}."
-        )
-    return repeated((np.asarray(mask) != 0).reshape(placements[0]), shape)

@@ -4,17 +4,18 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays.boxes import Box, box_shape, boxes, compact_block, grown, offset, whole_box
-from .._arrays.lazy import LazyArray, fetched
+from .._arrays.lazy import LazyArray, fetched, mapped
 from .._arrays.morphology import bounding_box, near
 from .._masks import lazy_random_mask, value_mask
-from .checks import as_array, check_shape, fit_mask
+from .checks import as_array, check_shape
 from .labels import Labels
+from .masks import as_flags, fitted
 
 # The fingerprint is taken block by block, so with another size no earlier tiled run would resume.
 _FINGERPRINT_VOXELS = 2**21
@@ -61,6 +62,7 @@ class Inputs:
     signed: bool | None = None
     is_part: bool = False
     notes: tuple[str, ...] = field(default=(), repr=False)  # warnings on how the masks were read
+    in_memory: Voxels | None = field(default=None, init=False, repr=False)  # what `loaded` has read
 
     @classmethod
     def of(
@@ -83,20 +85,28 @@ class Inputs:
         data = as_array(data, "data")
         shape = tuple(data.shape)
         check_shape(shape)
-        if reference is not None and (own := (reference := as_array(reference, "reference")).shape) != shape:
-            raise ValueError(f"The reference's shape {own} is not the data's shape {shape}.")
-        labels = Labels.of(data, axes, coordinates)
-        inputs = cls(data, whole_box(shape), labels, nodata=tuple(nodata), reference=reference)
+        labels, notes = Labels.of(data, axes, coordinates), list[str]()
+        if reference is not None:
+            reference = labels.aligned(as_array(reference, "reference"), "reference", notes)
+            if tuple(reference.shape) != shape:
+                raise ValueError(f"The reference's shape {reference.shape} is not the data's shape {shape}.")
+        inputs = cls(
+            data, whole_box(shape), labels, nodata=tuple(nodata), reference=reference, notes=(*notes,)
+        )
         for mask in missing:
             inputs = inputs.with_mask("missing", mask)
+        if marks is None and labels.nodata:
+            marks, fill_marks = mapped(partial(_holding, labels.nodata), bool, data), not inputs.missing
         return inputs.with_mask("missing" if fill_marks else "unusable", marks).with_mask("leave", leave)
 
     def with_mask(self, role: str, mask: Any) -> "Inputs":
         """With one more mask of the whole image among its "missing", "unusable" or "leave"."""
         if mask is None:
             return self
-        changes: dict[str, Any] = {role: (*getattr(self, role), fit_mask(mask, tuple(self.data.shape)))}
-        return replace(self, **changes)
+        name, notes = "leave mask" if role == "leave" else "mask", list(self.notes)
+        flags = as_flags(self.labels.aligned(as_array(mask, name), name, notes), name, notes)
+        changes: dict[str, Any] = {role: (*getattr(self, role), fitted(flags, name, tuple(self.data.shape)))}
+        return replace(self, notes=tuple(notes), **changes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -130,6 +140,8 @@ class Inputs:
 
     def read(self, box: Box | None = None, checkpoint: Checkpoint = None) -> Voxels:
         """All of it, or a box. Given a `checkpoint`, lazy arrays are read in blocks, with a call between."""
+        if box is None and self.in_memory is not None:
+            return self.in_memory
         box = self.box if box is None else offset(box, self.box)
         voxels = self._marked(box, checkpoint)
         if self.max_distance is not None:
@@ -145,7 +157,7 @@ class Inputs:
         voxels = self.read(None, checkpoint)
         left = () if voxels.left is None else (voxels.left,)
         leave = tuple(fetched(mask, self.box, checkpoint) for mask in self.leave)
-        return Inputs(
+        loaded = Inputs(
             voxels.values,
             whole_box(self.shape),
             self.labels.crop(self.box),
@@ -157,6 +169,8 @@ class Inputs:
             is_part=self.is_part,
             notes=self.notes,
         )
+        object.__setattr__(loaded, "in_memory", voxels)
+        return loaded
 
     def fingerprint(self, visit: Callable[[Box, Voxels], None]) -> tuple[str, str]:
         """Digests of the values with what is filled, and of what is left. `visit` sees each block."""
@@ -200,6 +214,10 @@ class Inputs:
     def _observed(self, box: Box) -> np.ndarray:
         voxels = self._marked(box, lambda: None)
         return _known(voxels.values, voxels.unknown)
+
+
+def _holding(nodata: Sequence[float], values: np.ndarray) -> np.ndarray:
+    return value_mask(values, *nodata)
 
 
 def _known(values: np.ndarray, unknown: Any) -> np.ndarray:

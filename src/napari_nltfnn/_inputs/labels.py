@@ -8,12 +8,14 @@ import numpy as np
 
 from .._arrays.axes import AXIS_NAMES
 from .._arrays.boxes import Box
+from .._arrays.lazy import reordered
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
     axes: tuple[str | None, ...] = ()
     coordinates: tuple[np.ndarray | None, ...] = ()  # numbers; dates and durations count in days
+    dated: frozenset[int] = frozenset()  # the axes whose coordinates were such
     xarray: dict[str, Any] = field(default_factory=dict, repr=False)  # a DataArray's all but its values
 
     @classmethod
@@ -28,8 +30,40 @@ class Labels:
         elif isinstance(axes, str):
             axes = [AXIS_NAMES.get(letter) for letter in axes]
         unknown = (None,) * len(data.shape)
-        places = zip(coordinates or unknown, data.shape, strict=True)
-        return cls(tuple(axes or unknown), tuple(_numbers(*place) for place in places), kept)
+        places = [np.asarray(each) for each in coordinates or unknown]
+        numbers = tuple(map(_numbers, places, data.shape))
+        dated = (axis for axis, each in enumerate(places) if each.ndim and each.dtype.kind in "mMO")
+        return cls(tuple(axes or unknown), numbers, frozenset(dated), kept)
+
+    @property
+    def nodata(self) -> list[float]:
+        """What a DataArray that was opened without decoding says its no-data values are."""
+        attributes = self.xarray.get("attrs") or {}
+        found = (np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value", "nodata"))
+        return [value for values in found if values.dtype.kind in "iuf" for value in values.tolist()]
+
+    def aligned(self, other: Any, name: str, notes: list[str]) -> Any:
+        """An xarray mask or reference in the data's order of dimensions, and of coordinates along them."""
+        if not any(dimensions(other) or ()) or not any(self.axes):
+            return other
+        other = other.squeeze(
+            [dim for dim in other.dims if str(dim) not in self.axes and other.sizes[dim] == 1]
+        )
+        if foreign := [dim for dim in other.dims if str(dim) not in self.axes]:
+            difference = f"The {name}'s dimensions {other.dims} are not among the data's, {self.axes}."
+            shared = [self.axes.index(str(dim)) for dim in other.dims if dim not in foreign]
+            if shared != sorted(shared):
+                raise ValueError(f"{difference} Rename them.")
+            notes.append(f"{difference} They were matched by position.")
+            return other
+        ours = self.xarray.get("coords", {})
+        for dim in (dim for dim in other.dims if dim in ours and dim in list(getattr(other, "coords", ()))):
+            if (order := _order(np.asarray(other[dim]), np.asarray(ours[dim]))) is not None:
+                other = other if np.array_equal(order, range(len(order))) else other.isel({dim: order})
+            else:
+                notes.append(f"The {name}'s coordinates along {dim} are not the data's. They were ignored.")
+        own = [str(dim) for dim in other.dims]
+        return reordered(other, [own.index(axis) if axis in own else None for axis in self.axes])
 
     def crop(self, box: Box) -> "Labels":
         pairs = zip(self.coordinates, box, strict=True)
@@ -55,8 +89,19 @@ def dimensions(array: Any) -> tuple[str | None, ...] | None:
     return tuple(None if name == f"dim_{axis}" else str(name) for axis, name in enumerate(dims))
 
 
-def _numbers(coordinate: Any, length: int) -> np.ndarray | None:
-    values = np.asarray(coordinate)
+def _order(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray | None:
+    """The indices that turn their coordinates into ours, if these are the same but for order and rounding."""
+    if theirs.shape != ours.shape:
+        return None
+    order = np.argsort(theirs, kind="stable")[np.argsort(np.argsort(ours, kind="stable"))]
+    if {theirs.dtype.kind, ours.dtype.kind} <= set("iuf") and len(ours) > 1:
+        same = np.allclose(theirs[order], ours, rtol=0, atol=0.25 * np.diff(np.sort(ours)).min())
+    else:
+        same = np.array_equal(theirs[order], ours)
+    return order if same else None
+
+
+def _numbers(values: np.ndarray, length: int) -> np.ndarray | None:
     if values.shape != (length,):
         return None
     if values.dtype.kind == "O" and hasattr(values[0], "timetuple"):  # dates of Python, or of other calendars

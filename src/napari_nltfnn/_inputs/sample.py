@@ -1,0 +1,109 @@
+"""A small stand-in for an image of any size, for the checks of whether it suits a smooth fill."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from .._arrays.axes import ranked_axes
+from .._arrays.boxes import compact_block
+from .._arrays.morphology import dilate
+from .inputs import Inputs
+from .labels import Labels
+
+_VOXELS = 2**17
+_RUNS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Boxes from the corners, the edges and the middle, joined into one array."""
+
+    values: np.ndarray  # as float64
+    fill: np.ndarray
+    unknown: np.ndarray
+    dtype: np.dtype
+    labels: Labels
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Sample | None":
+        """None if there is nothing to fill, or nothing in the sample is observed."""
+        places: list[tuple[np.intp, ...]] = []
+        if (voxels := inputs.in_memory) is not None:
+            # A small hole, or the little that an inverted mask spares, must not be missed.
+            if not voxels.fill.any():
+                return None
+            first = (
+                voxels.fill.argmax() if 2 * voxels.fill.sum() < voxels.fill.size else voxels.unknown.argmin()
+            )
+            places = [np.unravel_index(first, inputs.shape)]
+        room = compact_block(inputs.shape, _VOXELS)
+        runs = [
+            _runs(n, room[axis], [int(place[axis]) for place in places])
+            for axis, n in enumerate(inputs.shape)
+        ]
+        shape = [along[-1][1].stop for along in runs]
+        values, (fill, unknown) = np.empty(shape), np.empty((2, *shape), bool)
+        unscored = replace(inputs, reference=None)
+        for choice in product(*runs):
+            source, target = zip(*choice, strict=True)
+            piece = unscored.read(source, lambda: None)
+            with np.errstate(all="ignore"):
+                values[target], fill[target], unknown[target] = piece.values, piece.fill, piece.unknown
+        # Sums and differences of the largest floats would overflow.
+        np.clip(values, -1e150, 1e150, out=values, where=np.isfinite(values))
+        return None if unknown.all() else cls(values, fill, unknown, inputs.dtype, inputs.labels)
+
+    @property
+    def is_integer(self) -> bool:
+        return self.dtype.kind != "f"
+
+    @property
+    def largest_of_type(self) -> float:
+        return float(np.iinfo(self.dtype).max) if self.dtype.kind in "iu" else np.inf
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self.values[~self.unknown]
+
+    @cached_property
+    def hidden(self) -> np.ndarray:
+        """The numbers that lie under the mask."""
+        return self.values[self.fill & np.isfinite(self.values)]
+
+    @cached_property
+    def rim(self) -> np.ndarray:
+        """The observed values next to a gap."""
+        return self.values[dilate(self.fill, [min(1, n - 1) for n in self.fill.shape]) & ~self.unknown]
+
+    @cached_property
+    def levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct observed values in rising order, and how often each occurs."""
+        return np.unique(self.observed, return_counts=True)
+
+    @cached_property
+    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two values of each observed pair, along the two longest axes."""
+        pairs = [self._pairs(axis, 1) for axis in ranked_axes(self.values.shape)[-2:] or [0]]
+        return np.concatenate([one for one, _ in pairs]), np.concatenate([other for _, other in pairs])
+
+    def roughness(self, axis: int, step: int) -> float:
+        """The mean difference between observed voxels that lie `step` apart. NaN if there are few."""
+        one, other = self._pairs(axis, step)
+        return float(abs(one - other).mean()) if one.size >= 100 else np.nan
+
+    def _pairs(self, axis: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+        before = (slice(None),) * axis
+        first, second = (*before, slice(None, -step)), (*before, slice(step, None))
+        both = ~(self.unknown[first] | self.unknown[second])
+        return self.values[first][both], self.values[second][both]
+
+
+def _runs(length: int, room: int, places: list[int]) -> list[tuple[slice, slice]]:
+    """Stretches of an axis that together are about `room` long, and where each goes in the sample."""
+    taken, run = np.full(length, room == length), -(-room // _RUNS)
+    for start in (*np.linspace(0, length - run, _RUNS).astype(int), *(max(0, place - 2) for place in places)):
+        taken[start : start + run] = True
+    edges = np.flatnonzero(np.diff(taken, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [(slice(a, b), slice(int(taken[:a].sum()), int(taken[:b].sum()))) for a, b in edges]
