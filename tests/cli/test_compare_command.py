@@ -27,9 +27,9 @@ def runs(monkeypatch):
     """The methods that were really run. Figures are left out, as they take most of the time."""
     started, real = [], comparison.Run
 
-    def counting(inputs, settings):
+    def counting(inputs, settings, threads):
         started.append(settings.method)
-        return real(inputs, settings)
+        return real(inputs, settings, threads)
 
     monkeypatch.setattr(comparison, "Run", counting)
     monkeypatch.setattr(study, "write_figures", lambda *arguments: None)

@@ -266,7 +266,7 @@ def test_a_cluster_gives_the_same_fill_though_a_worker_is_killed(plain, tmp_path
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_nltfnn._tiling.solve._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("napari_nltfnn._tiling.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -295,3 +295,29 @@ def test_ctrl_c_keeps_the_tiles_and_the_same_command_resumes(plain, tmp_path, mo
     assert main([*line, "--seed", "1"]) == 1 and "Cannot resume" in capsys.readouterr().err
     assert main(line) == 0 and "4 tiles (1 resumed)" in capsys.readouterr().out
     np.testing.assert_array_equal(zarr.open_array("out.zarr")[:], plain.data)
+
+
+def test_a_masked_array_is_filled_and_the_sign_of_the_whole_decides_for_every_tile(tmp_path):
+    head = np.where(CLEAN > 0.5, CLEAN, 0)
+    result = tiled(tmp_path / "a.zarr", np.ma.array(np.where(MISSING, -9, head), mask=MISSING), None)
+    np.testing.assert_array_equal(result.filled, MISSING)
+    assert np.min(result.data) == 0
+    head[-1, -1, np.argmin(MISSING[-1, -1])] = -1e-3
+    assert tiled(tmp_path / "b.zarr", head).data[:20].min() < -0.005
+
+
+def test_a_version_1_tile_that_was_made_from_no_data_is_made_again(tmp_path):
+    folder = tmp_path / "out.zarr.tiles"
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "tiled-run-1", folder)
+    np.save(folder / "tile-0-0.npy", np.full((8, 6), 77, np.uint8))
+    data = np.arange(72, dtype=np.uint8).reshape(12, 6)
+    inputs = Inputs.of(data, np.isin(data, [7, 64]), marks=data == 2, fill_marks=False)
+    run = TiledRun(inputs, Settings(), tmp_path / "out.zarr")
+    assert list(run) and abs(int(run.result().data[1, 1]) - 7) <= 2
+
+
+def test_a_run_does_not_resume_with_other_voxels_left(tmp_path):
+    assert tiled(tmp_path / "out.zarr", until="blending").status == "stopped"
+    inputs = Inputs.of(DAMAGED, MISSING, leave=~MISSING & (np.arange(8) == 3))
+    with pytest.raises(FileError, match="another input or mask"):
+        list(TiledRun(inputs, Settings(), tmp_path / "out.zarr"))

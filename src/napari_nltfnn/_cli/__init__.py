@@ -1,9 +1,11 @@
 """The command `napari-nltfnn`."""
 
 import argparse
+import io
 import logging
 import re
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -29,6 +31,11 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 on failure, 2 for wrong arguments and 130 when interrupted."""
+    with _any_text_printable():
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     try:
         with _terminate_as_interrupt(), _libraries_quiet():
             arguments = _parser().parse_args(argv)
@@ -68,6 +75,19 @@ def _libraries_quiet() -> Iterator[None]:
     finally:
         for logger in loggers:
             logger.removeFilter(_drop)
+
+
+@contextmanager
+def _any_text_printable() -> Iterator[None]:
+    """On Windows a redirected output has a code page, such as cp1252, that lacks most of Unicode."""
+    streams = {each: each.errors for each in (sys.stdout, sys.stderr) if isinstance(each, io.TextIOWrapper)}
+    for stream in streams:
+        stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        for stream, errors in streams.items():
+            stream.reconfigure(errors=errors)
 
 
 def _drop(record: logging.LogRecord) -> bool:

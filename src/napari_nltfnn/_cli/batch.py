@@ -28,8 +28,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings = _settings(arguments)
     output, folder = Path(arguments.output), _results_folder(arguments)
     # What no result may replace, even with --overwrite. Only its own input is exempt.
-    taken = {path.resolve(): "an input" for path in arguments.inputs}
-    taken |= {path.resolve(): "an input" for path in (arguments.mask, arguments.reference) if path}
+    sources = (*arguments.inputs, *arguments.mask, *arguments.leave, arguments.reference)
+    taken = {path.resolve(): "an input" for path in sources if path}
     for path in filter(None, (arguments.report, arguments.save_settings)):
         _claim([path], taken, "another output")
         if not (folder and path.parent == folder and not folder.exists()):

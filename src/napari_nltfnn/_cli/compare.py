@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._settings import METHOD_NAMES
+from .messages import tell
+from .shared_arguments import Expanded, add_shared
 
 if TYPE_CHECKING:
     from .._comparison.study import Case
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from .._settings import Settings
 
 _DEFAULT_RATE = 0.1
+_SHARED_SETTINGS = ("seed", "max_iterations", "slice_axis", "max_distance", "bounds")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -23,7 +26,13 @@ def add_parser(subparsers: Any) -> None:
         ".tex, and the figures to DIR/figures. Run the command again to go on after an interruption.",
     )
     add = parser.add_argument
-    add("inputs", metavar="IN", nargs="+", type=Path, help="volumes, in any format that `complete` reads")
+    add(
+        "inputs",
+        metavar="IN",
+        nargs="+",
+        action=Expanded,
+        help="volumes, in any format that `complete` reads",
+    )
     add("--out", metavar="DIR", required=True, type=Path, help="the folder for the results")
     add(
         "--sampling-rate",
@@ -40,14 +49,12 @@ def add_parser(subparsers: Any) -> None:
         default=METHOD_NAMES,
         help=f"any of {', '.join(METHOD_NAMES)} (default: all); nltfnn:best and nltfnn:paper choose a preset",
     )
-    add("--mask", metavar="FILE", type=Path, help="non-zero where the volumes have gaps")
-    add("--nodata", metavar="V", type=float, help="the value that marks gaps (default: the file's own)")
-    add("--variable", metavar="NAME", help="the volume to take from a file that holds several")
     add("--seed", type=int, default=0, help="of the random masks and the hold-out (default: 0)")
     add("--max-iterations", metavar="N", type=int, help="a limit for every method, for a quick look")
     add("--slice-axis", metavar="AXIS", type=int, help="the axis of the slices (default: the shortest)")
     add("--slice", metavar="N", type=int, help="the slice to show, from 0 (default: the middle one)")
     add("--quiet", action="store_true", help="show no progress bar")
+    add_shared(parser)
     parser.set_defaults(run=run)
 
 
@@ -57,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
 
     from .._comparison import Row, Update, as_markdown, settings_for, study
 
-    shared = {"seed": args.seed, "max_iterations": args.max_iterations, "slice_axis": args.slice_axis}
+    shared = {name: getattr(args, name) for name in _SHARED_SETTINGS}
     entries = list(dict.fromkeys(settings_for(name, **shared) for name in args.methods))
     rates = list(dict.fromkeys(args.sampling_rate or [None]))
     for rate in args.sampling_rate or ():
@@ -76,10 +83,10 @@ def run(args: argparse.Namespace) -> int:
             bar.set_description_str(f"{case.title}: {update.label}, {update.psnr:.2f} dB", refresh=False)
             bar.update(min(total, len(rows) + update.fraction) - bar.n)
 
-        for case in _cases(named, rates, args):
+        for case in _cases(named, rates, entries[0], args):
             outcomes = []
             for settings in entries:
-                outcomes.append(study.outcome_of(case, settings, store, show))
+                outcomes.append(study.outcome_of(case, settings, store, show, args.threads))
                 rows.append(Row.of(outcomes[-1], case.name, case.sampling_rate))
                 study.write_tables(args.out, rows)
             study.write_figures(args.out, case, outcomes, args.slice)
@@ -125,16 +132,21 @@ def _inputs(path: Path, args: argparse.Namespace) -> "Inputs":
     from .._formats import read_one
     from .inputs import inputs_of
 
-    return inputs_of(read_one(path, args.variable, lazy=True), args, lambda volume: volume, [])
+    return inputs_of(read_one(path, args.variable, lazy=True), args)
 
 
-def _cases(named: dict[str, Path], rates: list[float | None], args: argparse.Namespace) -> Iterator["Case"]:
+def _cases(
+    named: dict[str, Path], rates: list[float | None], settings: "Settings", args: argparse.Namespace
+) -> Iterator["Case"]:
     """One volume at a time is in memory."""
     from .._comparison.study import Case
+    from .._inputs import warnings_about
 
     for name, path in named.items():
         inputs = _inputs(path, args).loaded()
-        has_gaps = args.mask or args.nodata is not None or inputs.read().fill.any()
+        for warning in warnings_about(inputs, settings):
+            tell(f"warning: {path.name}: {warning}")
+        has_gaps = args.mask or args.nodata or inputs.read().fill.any()
         for rate in rates:
             rate = rate or (None if has_gaps else _DEFAULT_RATE)
             yield Case(name, rate, inputs if rate is None else inputs.sampled(rate, args.seed))

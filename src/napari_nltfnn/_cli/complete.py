@@ -1,10 +1,9 @@
 """One file through `napari-nltfnn complete`, whole or in tiles."""
 
 import argparse
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,9 @@ import numpy as np
 from .._completion import limits
 from .._completion.result import Result
 from .._completion.run import Run
+from .._damage import search
 from .._formats import Volume, save_result, unpacked
+from .._formats.atomic import scratch_folder
 from .._inputs import check_shape
 from .._report import report_of
 from .._settings import Settings
@@ -38,11 +39,8 @@ def complete_file(
         or tiles_folder(output).exists()
         or needs_tiles(shape, volume.data.dtype, settings, arguments.memory)
     )
-    if tiled:
-        with TemporaryDirectory(".partial", ".nltfnn-", output.absolute().parent) as scratch:
-            report = _fill(path, volume, output, settings, arguments, Path(scratch))
-    else:
-        report = _fill(path, volume, output, settings, arguments, None)
+    with scratch_folder(output.absolute().parent) if tiled else nullcontext() as scratch:
+        report = _fill(path, volume, output, settings, arguments, scratch)
     for warning in report["warnings"]:
         tell(f"warning: {path.name}: {warning}")
     if not arguments.quiet:
@@ -64,23 +62,28 @@ def _fill(
         return unpacked(volume, scratch) if scratch else replace(volume, data=np.asarray(volume.data))
 
     volume = opened(volume)
-    notes = list(volume.notes)
-    inputs = inputs_of(volume, arguments, opened, notes)
+    inputs = inputs_of(volume, arguments, opened)
+    given = {name: getattr(arguments, name) for name in ("mask", "nodata", "leave")}
+    if arguments.find_damage:
+        damage = search(inputs.data, settings.slice_axis, names=inputs.axes)
+        inputs, given["damage"] = inputs.with_mask("missing", damage.mask), list(map(str, damage.findings))
     if arguments.sampling_rate is not None:
         inputs = inputs.sampled(arguments.sampling_rate, settings.seed)
     report: dict[str, Any] = {}
 
     def deliver(result: Result) -> Result:
+        notes = []
         uncertainty = result.uncertainty if arguments.save_uncertainty else None
         if arguments.save_uncertainty and uncertainty is None:
             notes.append("There is no uncertainty to save.")
         if result.status == "nothing missing":
             notes.append(
-                "Nothing is missing, so the result is a copy. Say what to fill with --mask or --nodata."
+                "Nothing is missing, or all of it is left, so the result is a copy. "
+                "Say what to fill with --mask or --nodata."
             )
         found = scores_of(result, inputs)
         # The report is drawn up first: once the result is saved, nothing is left to interrupt.
-        report.update(report_of(result, scores=found, input=path, output=output))
+        report.update(report_of(result, scores=found, input=path, output=output, **given))
         saved = save_result(
             output,
             volume,
@@ -95,10 +98,10 @@ def _fill(
 
     with progress_bar(path.name, arguments.quiet) as show:
         if scratch:
-            options = {"memory": arguments.memory, "scheduler": arguments.scheduler, "deliver": deliver}
-            _run_tiles(TiledRun(inputs, settings, output, **options), output, show)
+            options = {name: getattr(arguments, name) for name in ("memory", "scheduler", "threads")}
+            _run_tiles(TiledRun(inputs, settings, output, deliver=deliver, **options), output, show)
         else:
-            deliver(_run_whole(Run(inputs, settings), show))
+            deliver(_run_whole(Run(inputs, settings, arguments.threads), show))
     return report
 
 
@@ -125,6 +128,8 @@ def _run_tiles(run: TiledRun, output: Path, show: Any) -> None:
 
 def _summary(report: dict[str, Any]) -> str:
     parts = [f"{report['output']}: {report['filled_voxels']:,} voxels filled in {report['seconds']:.1f} s"]
+    if "damage" in report:
+        parts.append(f"{len(report['damage']):,} findings of damage")
     if tiles := report["parameters"].get("tiles"):
         parts.append(
             f"{tiles['count']} tiles" + (f" ({tiles['resumed']} resumed)" if tiles["resumed"] else "")

@@ -2,19 +2,11 @@
 
 import argparse
 import re
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
-
-
-def _bound(text: str) -> float | None:
-    try:
-        return None if text.lower() == "none" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected a number or the word none, not {text!r}") from None
-
+from .._settings import METHOD_NAMES, PRESET_NAMES
+from .shared_arguments import Expanded, add_shared
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "method": {
@@ -33,15 +25,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "tolerance": {"type": float, "help": "stop when the change is smaller"},
     "knee": {"type": float, "help": "the last knee of the log-determinant"},
     "smoothing": {"type": float, "help": "weight of the second-order smoothness"},
-    "slice_axis": {"type": int, "metavar": "AXIS", "help": "for methods that single out an axis"},
+    "slice_axis": {"type": int, "metavar": "AXIS", "help": "the axis of bands, frames or slices"},
     "holdout": {"action": argparse.BooleanOptionalAction, "help": "hide some voxels to estimate the error"},
-    "max_distance": {"type": float, "metavar": "N", "help": "leave what lies further from an observed voxel"},
-    "bounds": {
-        "type": _bound,
-        "nargs": 2,
-        "metavar": ("LOW", "HIGH"),
-        "help": "no fill lies outside them; either may be the word none",
-    },
 }
 
 
@@ -57,27 +42,25 @@ def add_parser(subparsers: Any) -> None:
     add(
         "inputs",
         nargs="+",
-        type=Path,
+        action=Expanded,
         metavar="IN",
         help="a file, a zarr store, or a folder of bands or DICOM",
     )
     add("output", metavar="OUT", help="the result; with several inputs, a folder for the results")
-    add("--variable", metavar="NAME", help="which volume, in a file that holds several")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
-    add = parser.add_argument_group(
-        "what is missing",
-        "NaN and infinity always are. So is the file's own no-data, unless you give another.",
-    ).add_argument
-    add("--mask", type=Path, metavar="FILE", help="non-zero where a voxel is to be filled")
-    add("--mask-variable", metavar="NAME", help="which volume of the mask's file")
-    add("--nodata", type=float, metavar="V", help="fill the voxels that hold this value")
+    add = add_shared(parser).add_argument
+    add(
+        "--find-damage",
+        action="store_true",
+        help="fill the stripes, spikes and lost slices that can be found",
+    )
     add("--sampling-rate", type=float, metavar="R", help="keep this share at random, and score the fill")
 
     add = parser.add_argument_group("how to fill", "What is left out is chosen by the method.").add_argument
     add("--settings", type=Path, metavar="FILE", help="saved settings; the flags below override them")
-    for field in fields(Settings):
-        add(f"--{field.name.replace('_', '-')}", **_SETTINGS[field.name])
+    for name, options in _SETTINGS.items():
+        add(f"--{name.replace('_', '-')}", **options)
 
     add = parser.add_argument_group("what to write").add_argument
     add("--overwrite", action="store_true", help="replace files that exist")

@@ -3,48 +3,84 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._arrays.lazy import mapped
+from .._arrays.lazy import mapped, reordered
 from .._formats import Volume, matched, read_one
 from .._inputs import Inputs
+from .._inputs.masks import as_flags, fitted, paint_of
 
 
 def inputs_of(
-    volume: Volume, arguments: argparse.Namespace, opened: Callable[[Volume], Volume], notes: list[str]
+    volume: Volume, arguments: argparse.Namespace, opened: Callable[[Volume], Volume] = lambda volume: volume
 ) -> Inputs:
-    """`opened` prepares a file for reading; `notes` gains the warnings."""
+    """`opened` prepares a file for reading."""
+    notes = list(volume.notes)
 
-    def file_of(flag: str) -> Volume | None:
-        if (path := getattr(arguments, flag, None)) is None:
-            return None
-        variable = getattr(arguments, f"{flag}_variable", None)
+    def file_of(path: Path, flag: str) -> Volume:
+        variable = getattr(arguments, f"{flag}_variable")
         return opened(read_one(path, variable, lazy=True, option=f"--{flag}-variable"))
 
-    mask, nodata = file_of("mask"), [] if arguments.nodata is None else [arguments.nodata]
-    missing = None if mask is None else _as_mask(mask, volume)
-    if mask is None and not nodata:
-        missing = volume.no_data_mask()
-    elif ignored := replace(
-        volume, nodata=None if volume.nodata == arguments.nodata else volume.nodata
-    ).no_data_description():
-        notes.append(f"The file marks {ignored} as missing. Your mask was used instead.")
-    if (truth := file_of("reference")) and truth.no_data_description():
-        dtype = np.result_type(truth.data.dtype, np.float32)
-        truth = replace(truth, data=mapped(_nan_where, dtype, truth.no_data_mask(), truth.data))
-    return Inputs.of(volume.data, missing, nodata=nodata, reference=truth and matched(truth, volume))
+    def masks_of(flag: str) -> list[Any]:
+        return [_flags(file_of(path, flag), volume, notes) for path in getattr(arguments, flag)]
+
+    masks, leave, reference = masks_of("mask"), masks_of("leave"), None
+    if getattr(arguments, "reference", None):
+        reference = _laid_over(_blanked(file_of(arguments.reference, "reference")), volume, notes)
+    fill_marks = not masks and not arguments.nodata
+    unnamed = replace(volume, nodata=None) if volume.nodata in arguments.nodata else volume
+    if not fill_marks and (marks := unnamed.no_data_description()):
+        notes.append(
+            f"The file marks {marks} as missing. Your mask was used instead: outside it, those voxels "
+            "stay as they are, and no fill is made from them."
+        )
+    coordinates = [volume.coordinate(axis) for axis in range(volume.data.ndim)]
+    inputs = Inputs.of(
+        volume.data,
+        *masks,
+        nodata=arguments.nodata,
+        marks=volume.no_data_mask(),
+        fill_marks=fill_marks,
+        reference=reference,
+        axes=None if volume.header.get("axes by habit") else volume.axis_names,
+        coordinates=[each and each.values for each in coordinates],
+    )
+    for mask in (*leave, volume.padding_mask()):
+        inputs = inputs.with_mask("leave", mask)
+    return replace(inputs, notes=(*notes, *inputs.notes))
 
 
-def _as_mask(mask: Volume, volume: Volume) -> Any:
-    if mask.axes == "YXS" and mask.data.shape != volume.data.shape:  # a mask painted in colour
-        colours = np.asarray(mask.data)
-        painted = colours[..., :3].any(axis=-1)
-        if colours.shape[-1] == 4 and not colours[..., 3].all():
-            painted = colours[..., 3] != 0
-        mask = Volume(painted, axes="YX")
-    return matched(mask, volume)
+def _flags(mask: Volume, volume: Volume, notes: list[str]) -> Any:
+    name = f"mask {mask.path.name}" if mask.path else "mask"
+    # In an image of the same shape, each channel can have a mask of its own.
+    if mask.opacity is not None or (mask.axes == "YXS" and mask.data.shape != volume.data.shape):
+        mask = replace(mask, data=paint_of(np.atleast_3d(mask.data), mask.opacity, name, notes), axes="YX")
+        mask = replace(
+            mask, scale=None, units=None, origin=None, dimensions=None, coordinates=None, lost=None
+        )
+    elif mask.nodata and not mask.bad_slices:
+        mask = _blanked(mask)
+    flags = as_flags(mask.data, name, notes, lossy=mask.lossy)
+    return fitted(_laid_over(replace(mask, data=flags), volume, notes), name, tuple(volume.data.shape))
+
+
+def _laid_over(other: Volume, volume: Volume, notes: list[str]) -> Any:
+    """By rows and columns and their place in the world, or else by the files' own names for their axes."""
+    theirs, ours = other.dimensions or (), volume.dimensions or ()
+    if theirs and all(theirs) and {*theirs} <= {*ours} and not (other.has_plane and volume.has_plane):
+        return reordered(other.data, [theirs.index(name) if name in theirs else None for name in ours])
+    return matched(other, volume, notes)
+
+
+def _blanked(volume: Volume) -> Volume:
+    """With NaN in place of the file's own no-data."""
+    if (marks := volume.no_data_mask()) is None:
+        return volume
+    dtype = np.result_type(volume.data.dtype, np.float32)
+    return replace(volume, data=mapped(_nan_where, dtype, marks, volume.data))
 
 
 def _nan_where(unknown: np.ndarray, values: np.ndarray) -> np.ndarray:

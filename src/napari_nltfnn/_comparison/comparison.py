@@ -46,7 +46,7 @@ class Comparison:
     They are put back in each fill, but no method has learned from them.
     """
 
-    def __init__(self, inputs: Inputs, entries: Sequence[Settings]) -> None:
+    def __init__(self, inputs: Inputs, entries: Sequence[Settings], threads: int | None = None) -> None:
         if not entries:
             raise ValueError("Choose at least one method to compare.")
         check_entries(inputs, entries)
@@ -60,7 +60,7 @@ class Comparison:
             self._hidden = _SharedHoldOut(voxels, entries[0].seed)
             self._inputs = replace(self._inputs, missing=(self._hidden.mask,))
         self._run: Run | None = None
-        self._stopped = False
+        self._threads, self._stopped = threads, False
 
     def stop(self) -> None:
         """The method at work still gets its outcome, with the status "stopped"."""
@@ -82,7 +82,7 @@ class Comparison:
         settings, hidden = self.entries[index], self._hidden
         label = label_of(settings)
         # The distances were measured before any voxel was hidden.
-        self._run = run = Run(self._inputs, replace(settings, max_distance=None))
+        self._run = run = Run(self._inputs, replace(settings, max_distance=None), self._threads)
         if self._stopped:
             run.stop()
         curve = []

@@ -40,12 +40,16 @@ class Case:
 
 
 def outcome_of(
-    case: Case, settings: Settings, store: Store, watch: Callable[[Update], object] | None = None
+    case: Case,
+    settings: Settings,
+    store: Store,
+    watch: Callable[[Update], object] | None = None,
+    threads: int | None = None,
 ) -> Outcome:
     """From the store, or else run now and stored."""
     key = run_key(case.inputs.read(), settings)
     if (outcome := store.load(key, settings)) is None:
-        comparison = Comparison(case.inputs, [settings])
+        comparison = Comparison(case.inputs, [settings], threads)
         for update in comparison:
             if watch:
                 watch(update)
@@ -80,7 +84,7 @@ def write_figures(folder: Path, case: Case, outcomes: Sequence[Outcome], shown: 
     voxels = case.inputs.read()
     axis = slice_axis_of(case.inputs.shape, outcomes[0].settings.slice_axis)
     images = {} if voxels.reference is None else {"Original": image_of(voxels.reference, axis, shown)}
-    observed = np.where(image_of(voxels.fill, axis, shown), np.nan, image_of(voxels.values, axis, shown))
+    observed = np.where(image_of(voxels.unknown, axis, shown), np.nan, image_of(voxels.values, axis, shown))
     images["Observed"] = observed
     images |= {outcome.label: image_of(outcome.data, axis, shown) for outcome in outcomes}
     figures = {"slices": slices_figure(images, case.title)}

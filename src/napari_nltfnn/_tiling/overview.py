@@ -15,7 +15,7 @@ from .._settings import Settings
 _COARSE_VOXELS = 2**16
 
 
-def overview(inputs: Inputs, report: Callable[[], None]) -> LazyArray:
+def overview(inputs: Inputs, report: Callable[[], None], threads: int | None) -> LazyArray:
     shape = inputs.shape
     coarse_shape = compact_block(shape, _COARSE_VOXELS)
     totals, counts = np.zeros((2, math.prod(coarse_shape)))
@@ -29,7 +29,7 @@ def overview(inputs: Inputs, report: Callable[[], None]) -> LazyArray:
         totals += np.bincount(observed, voxels.values[~voxels.unknown], len(totals))
         counts += np.bincount(observed, minlength=len(totals))
     means = (totals / np.maximum(counts, 1)).reshape(coarse_shape)
-    run = Run(Inputs.of(means, counts.reshape(coarse_shape) == 0), Settings(holdout=False))
+    run = Run(Inputs.of(means, counts.reshape(coarse_shape) == 0), Settings(holdout=False), threads)
     for _ in run:
         report()
     # So far from any data, an extrapolation must not run away.

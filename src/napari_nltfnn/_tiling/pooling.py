@@ -1,4 +1,4 @@
-"""One Result for a run of many tiles."""
+"""One Result for a run of many tiles: their errors pooled, and their warnings merged."""
 
 import re
 from collections import defaultdict
@@ -10,7 +10,9 @@ from .._settings import Settings
 from .blend import Blend
 
 
-def result_of(blend: Blend, settings: Settings, seconds: float, *, finished: bool, resumed: int) -> Result:
+def result_of(
+    blend: Blend, settings: Settings, seconds: float, notes: list[str], *, finished: bool, resumed: int
+) -> Result:
     survey, records, grid = blend.survey, blend.records, blend.grid
     if not finished:
         status = "stopped"
@@ -42,7 +44,8 @@ def result_of(blend: Blend, settings: Settings, seconds: float, *, finished: boo
         history=tuple(Record(number + 1, "tile", time) for number, time in enumerate(times)),
         estimated_psnr=estimate,
         estimated_psnr_range=estimate_range,
-        warnings=tuple(_warnings(blend, finished)),
+        warnings=(*_warnings(blend, finished), *notes),
+        _labels=blend.inputs.labels,
     )
 
 

@@ -4,6 +4,7 @@ import math
 import os
 import queue
 import shutil
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -23,13 +24,14 @@ from .._completion.bounds import fill_bounds
 from .._completion.result import Result
 from .._formats import FileError, Volume, check_result, read_one, save_result
 from .._formats.errors import size_text
-from .._inputs import Inputs
+from .._inputs import Inputs, warnings_about
 from .._settings import Settings
 from .blend import Blend
+from .cluster import size_up, solve_on_cluster, wait_until_visible
 from .grid import Index, fits, plan_grid
 from .overview import overview
 from .pooling import result_of
-from .solve import Job, Watcher, solve_here, solve_on_cluster
+from .solve import Job, Watcher, solve_here
 from .store import Store, tiles_folder
 from .survey import Survey, survey
 
@@ -59,6 +61,7 @@ class TiledRun:
         *,
         memory: int | None = None,
         scheduler: str | None = None,
+        threads: int | None = None,
         deliver: Callable[[Result], Result] | None = None,
     ) -> None:
         shape, dtype = inputs.shape, inputs.dtype
@@ -68,20 +71,26 @@ class TiledRun:
                 raise FileError(f"A volume in tiles is written as zarr, so {output} must end in .zarr.")
             check_result(Path(output), Volume(inputs.data), mask=True, uncertainty=True, overwrite=False)
             deliver = partial(_save_as_zarr, Path(output))
-        # A cluster's workers have memory of their own. Here, the user's other programs need some too.
-        free = limits.available_memory()
-        budget = free // 2 if memory is None else memory if scheduler else min(memory, free)
+        fill_bounds(settings, dtype, signed=True)  # for its check, before the long survey
+        if scheduler:
+            most, self._notes = size_up(scheduler, memory)
+        else:
+            most, self._notes = min(memory or sys.maxsize, limits.available_memory()), []
+        # On this machine the user's other programs need some too.
+        budget = most if memory or scheduler else most // 2
         store = Store(tiles_folder(output))
         grid = store.earlier_grid(shape, settings) or plan_grid(shape, dtype, settings, budget)
-        if not fits(grid.largest, dtype, settings, memory or free):
-            raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(memory or free)}")
-        self._job = Job(replace(inputs.within(settings.max_distance), reference=None), grid, settings, store)
+        if not fits(grid.largest, dtype, settings, most):
+            raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(most)}")
+        self._job = Job(
+            replace(inputs.within(settings.max_distance), reference=None), grid, settings, store, threads
+        )
         self._scheduler, self._deliver = scheduler, deliver
         self._watcher = Watcher()
         self._updates: queue.Queue[TileProgress] = queue.Queue(1)
         self._survey = Survey()
         self._guess: Any = None
-        self._resumed = 0
+        self._resumed, self._done = 0, 0.0
         self._writing = False
         self._began = time.perf_counter()
         self._result: Result | None = None
@@ -139,15 +148,23 @@ class TiledRun:
         job.store.begin(job.grid, job.settings, found)
         tiles = [index for index in found.to_solve if not job.store.has(index)]
         self._survey, self._resumed = found, len(found.to_solve) - len(tiles)
+        self._notes += warnings_about(job.inputs, job.settings)
         try:
             if found.to_guess:
-                self._guess = overview(job.inputs, partial(self._report, start, "making a coarse copy"))
+                self._guess = overview(
+                    job.inputs, partial(self._report, start, "making a coarse copy"), job.threads
+                )
             if tiles:
                 self._solve(tiles)
         except Exception as error:
-            if not isinstance(error, Cancelled) and not any(map(job.store.has, found.to_solve)):
+            if (
+                not isinstance(error, Cancelled)
+                and max(self._done, self._resumed) < 1
+                and not any(map(job.store.has, found.to_solve))
+            ):
                 job.store.remove()  # with nothing to resume, it would only refuse the corrected run
             raise
+        wait_until_visible(job, tiles, partial(self._report, end, "waiting for the tiles to show"))
         voxels_read = 0
 
         def on_read(box: Box) -> None:
@@ -167,7 +184,7 @@ class TiledRun:
         (start, end), count = _SOLVING, len(self._survey.to_solve)
 
         def report(done: float, workers: int | None = None) -> None:
-            done += self._resumed
+            self._done = done = done + self._resumed
             message = f"{int(done)} of {count} tiles done" + (
                 ", waiting for a worker" if workers == 0 else ""
             )
@@ -189,11 +206,15 @@ class TiledRun:
 
     def _pooled(self, *, finished: bool, on_read: Callable[[Box], None] = lambda box: None) -> Result:
         job = self._job
-        records = {index: job.store.record(index) for index in self._survey.to_solve if job.store.has(index)}
+        records = {
+            index: job.store.record(index)
+            for index in self._survey.to_solve
+            if finished or job.store.has(index)
+        }
         bounds = fill_bounds(job.settings, job.inputs.dtype, self._survey.lowest < 0)
         blend = Blend(job.inputs, job.grid, job.store, self._survey, records, self._guess, bounds, on_read)
         seconds = time.perf_counter() - self._began
-        return result_of(blend, job.settings, seconds, finished=finished, resumed=self._resumed)
+        return result_of(blend, job.settings, seconds, self._notes, finished=finished, resumed=self._resumed)
 
 
 def _save_as_zarr(output: Path, result: Result) -> Result:

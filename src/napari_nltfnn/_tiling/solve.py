@@ -1,12 +1,10 @@
-"""The dask graph, one task a tile, and the two ways to run it."""
+"""The dask graph, one task a tile, and running it on this machine."""
 
 import ctypes
 import sys
 import threading
 import uuid
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -19,8 +17,6 @@ from .._inputs import Inputs
 from .._settings import Settings
 from .grid import Grid, Index
 from .store import Store, TileRecord
-
-_CONNECT_SECONDS = 15
 
 # Gets the number of tiles done, fractions included, and raises `Cancelled` once the run is stopped.
 Report = Callable[[float], None]
@@ -103,39 +99,11 @@ def _solve(job: Job, index: Index) -> None:
 
 def solve_here(job: Job, tiles: list[Index], watcher: Watcher) -> None:
     """One tile at a time on every core: side by side, each tile would have to be smaller."""
-    for task in _graph(replace(job, watcher=watcher), tiles):
+    for task in graph(replace(job, watcher=watcher), tiles):
         task.compute(scheduler="synchronous")
 
 
-def solve_on_cluster(job: Job, tiles: list[Index], address: str, report: Callable[[int, int], None]) -> None:
-    """`report` gets the numbers of finished tiles and of workers."""
-    from distributed import Client, KilledWorker, wait
-
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"No dask scheduler answers at {address}: {error}") from error
-    with client:
-        # dask gives each task one of a worker's threads.
-        pending = set(client.compute(_graph(replace(job, threads=1), tiles)))
-        try:
-            while pending:
-                report(len(tiles) - len(pending), len(client.nthreads()))
-                with suppress(TimeoutError), client.as_current():
-                    wait(pending, timeout=0.3, return_when="FIRST_COMPLETED")
-                for future in [future for future in pending if future.done()]:
-                    future.result()
-                    pending.remove(future)
-        except KilledWorker as error:
-            raise ValueError("A tile killed every worker that tried it. Is --memory too high?") from error
-        except Exception as error:
-            lost = isinstance(error, CancelledError | OSError) or client.status != "running"
-            if isinstance(error, Cancelled) or not lost:
-                raise
-            raise ValueError(f"The dask scheduler at {address} was lost. Run again to resume.") from error
-
-
-def _graph(job: Job, tiles: list[Index]) -> list[Any]:
+def graph(job: Job, tiles: list[Index]) -> list[Any]:
     import dask
 
     # The job is bound, not passed: dask would look inside it, and compute a lazy input whole. No task
