@@ -41,19 +41,18 @@ def rest(seconds):
 
 def gaps_during(action, dock):
     """From before the action until the scores are in and the last picture is drawn."""
-    parts = (dock.panels.bar.worker, dock.session.scorer, dock.session.painter)
     last_busy = time.perf_counter()
 
     def finished():
         nonlocal last_busy
-        if any(part.busy for part in parts):
+        if dock.controllers.busy:
             last_busy = time.perf_counter()
         return time.perf_counter() > last_busy + 0.3
 
     QTimer.singleShot(20, action)
     gaps = spin(finished)
     if not dock.panels.summary.figures.text():
-        raise SystemExit(f"The run failed: {dock.panels.summary.alert.text()}")
+        raise SystemExit(f"The run failed: {dock.panels.summary.warnings.text()}")
     return gaps
 
 
@@ -61,9 +60,9 @@ def stop_delay(dock):
     """Seconds from Stop, pressed in the run's second step or later, until Run works again."""
     bar = dock.panels.bar
     bar.run.click()
-    spin(lambda: bar.progress.value() > 100 or bar.idle)
+    spin(lambda: bar.progress.value() > 100 or dock.state.idle)
     rest(0.05)
-    if bar.idle:
+    if dock.state.idle:
         return float("nan")
     began = time.perf_counter()
     bar.stop.click()
@@ -84,25 +83,28 @@ def measure(viewer, dock, name, volume, presets):
     viewer.layers.clear()
     image = viewer.add_image(volume, name=name)
     form.kind.value, form.live.value = "Random", False
+    spin(lambda: not dock.controllers.busy)
     rest(0.5)
     report(name, "napari alone: adding an image layer", gaps_of_adding(viewer, image))
     for preset in presets:
-        form.advanced.quality.value = preset
+        form.preset.value = preset
         for tab in (panels.convergence, panels.transforms):
             panels.tabs.setCurrentWidget(tab)
             rest(0.3)
             title = panels.tabs.tabText(panels.tabs.currentIndex())
-            new = "" if dock.session.result else ", new layer"
+            new = "" if dock.state.fill else ", first run"
             report(name, f"{preset}, 10% observed, {title} tab{new}", gaps_during(panels.bar.run.click, dock))
     delay = stop_delay(dock)
     panels.tabs.setCurrentWidget(panels.convergence)
-    form.advanced.quality.value, form.kind.value, form.live.value = "fast", "Painted", True
-    mask = form.mask_layer.layer
+    form.preset.value, form.kind.value, form.live.value = "fast", "Painted", True
+    mask = dock.state.mask
     mask.brush_size = 20
-    spin(lambda: not dock.session.painter.busy and panels.bar.idle)
+    spin(lambda: not dock.controllers.busy)
     rest(0.5)
     centre = [(length - 1) // 2 for length in volume.shape]
     report(name, "one stroke", gaps_during(lambda: mask.paint(centre, 1), dock))
+    report(name, "side by side", gaps_during(panels.footer.side_by_side.native.click, dock))
+    panels.footer.side_by_side.value = False
     return delay
 
 

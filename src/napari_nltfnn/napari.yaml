@@ -26,6 +26,12 @@ contributions:
     - id: napari-nltfnn.sample_hyperspectral
       title: Open the hyperspectral sample
       python_name: napari_nltfnn._samples:hyperspectral
+    - id: napari-nltfnn.sample_damaged_mri
+      title: Open the damaged MRI sample
+      python_name: napari_nltfnn._samples:damaged_mri
+    - id: napari-nltfnn.sample_damaged_hyperspectral
+      title: Open the damaged hyperspectral sample
+      python_name: napari_nltfnn._samples:damaged_hyperspectral
   widgets:
     - command: napari-nltfnn.dock
       display_name: Complete
@@ -36,6 +42,12 @@ contributions:
     - command: napari-nltfnn.sample_hyperspectral
       key: hyperspectral
       display_name: Indian Pines hyperspectral cube (Purdue University, CC BY 3.0)
+    - command: napari-nltfnn.sample_damaged_mri
+      key: damaged_mri
+      display_name: Damaged MRI
+    - command: napari-nltfnn.sample_damaged_hyperspectral
+      key: damaged_hyperspectral
+      display_name: Damaged hyperspectral cube
   readers:
     - command: napari-nltfnn.read
       filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip",

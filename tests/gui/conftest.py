@@ -61,12 +61,12 @@ def user(open_dock):
 
 
 class Gate:
-    """Holds every run within its second step until it is opened or the run is stopped."""
+    """Holds every run within its second step, or `free_steps` later, until it is opened or stopped."""
 
     def __init__(self):
         self.open, self.reached = threading.Event(), threading.Event()
         self.error = None
-        self.steps = 0
+        self.steps = self.free_steps = 0
         self.shapes = []
 
     def wrap(self, method):
@@ -76,7 +76,7 @@ class Gate:
                 self.steps += 1
                 yield step
                 self.reached.set()
-                while not self.open.is_set():
+                while self.steps > self.free_steps and not self.open.is_set():
                     problem.workers.map(self.open.wait, [0.005])
                 if self.error:
                     raise self.error

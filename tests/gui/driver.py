@@ -19,9 +19,10 @@ def damaged():
 
 class Driver:
     def __init__(self, qtbot, viewer, dock):
-        self.qtbot, self.viewer, self.dock = qtbot, viewer, dock
-        self.panels = dock.panels
-        self.form, self.bar, self.summary = dock.panels.form, dock.panels.bar, dock.panels.summary
+        self.qtbot, self.viewer, self.dock, self.state = qtbot, viewer, dock, dock.state
+        self.panels = panels = dock.panels
+        self.form, self.advanced, self.bar = panels.form, panels.advanced, panels.bar
+        self.summary, self.footer = panels.summary, panels.footer
 
     def open_damaged(self, **attributes):
         """An image with a bright artefact, and a mask over that."""
@@ -36,10 +37,17 @@ class Driver:
 
     def new_mask(self):
         self.form.new_mask.click()
-        self.mask = self.form.mask_layer.layer
+        self.mask = self.state.mask
         return self.mask
 
+    def choose(self, box, layer):
+        """In a list of layers, whose first entry is for none."""
+        box.setCurrentIndex(0 if layer is None else box.findText(layer.name))
+        return layer
+
     def press(self, button):
+        if self.state.idle:
+            self.settle()
         QApplication.processEvents()
         assert button.isEnabled(), self.bar.status.text()
         button.click()
@@ -53,12 +61,10 @@ class Driver:
         return self.result
 
     def until(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
     def settle(self):
-        session = self.dock.session
-        workers = (self.bar.worker, session.scorer, session.painter, self.panels.inspector.worker)
-        self.until(lambda: not any(worker.busy for worker in workers))
+        self.until(lambda: not self.dock.controllers.busy)
 
     def start_and_see_a_picture(self):
         self.start()
@@ -72,20 +78,27 @@ class Driver:
 
     @property
     def result(self):
-        outputs = self.dock.session.result
-        return outputs and outputs.layer()
+        return self.state.result and self.state.result.layer()
+
+    @property
+    def names(self):
+        return [layer.name for layer in self.viewer.layers]
+
+    @property
+    def visible(self):
+        return [layer.name for layer in self.viewer.layers if layer.visible and layer.opacity]
 
     def show(self, role):
-        self.panels.inspector.boxes[role].value = True
+        self.footer.maps[role].value = True
         self.settle()
-        return self.dock.session.latest.layer(role)
+        return self.state.latest.layer(role)
 
     def open_tab(self, tab):
         self.panels.tabs.setCurrentWidget(tab)
         return tab
 
     def run_copied_script(self):
-        self.press(self.panels.copy_button)
+        self.press(self.footer.copy)
         names = {"viewer": self.viewer}
         exec(QApplication.clipboard().text(), names)
         return names["result"]

@@ -24,6 +24,7 @@ def column(table, heading):
 
 def test_methods_are_run_on_one_mask_shown_in_a_grid_and_exported(user, tab, choose_file):
     user.open_sampled(name="=1+1")
+    assert [tab.ticks[name].text for name in ("nltfnn:fast", "3dlogtnn")] == ["NLTFNN (fast)", "3DLogTNN"]
     user.press(tab.start)
     user.settle()
     missing = np.random.default_rng(0).random(SHAPE) >= 0.5
@@ -36,7 +37,7 @@ def test_methods_are_run_on_one_mask_shown_in_a_grid_and_exported(user, tab, cho
         assert tab.plot.curves[label].yData[-1] == pytest.approx(psnr(fill, TRUTH))
     assert user.viewer.canvas.grid.actual_shape(user.viewer.layers) == (2, 2)
     tab.view.value = "PSNR by time"
-    assert tab.plot.curves["TNN"].xData[-1] <= tab.finished[1].outcome.seconds
+    assert tab.plot.curves["TNN"].xData[-1] <= user.state.comparison.finished[1].outcome.seconds
     tab.view.value = "SSIM per slice"
     np.testing.assert_allclose(tab.plot.curves["TNN"].yData, per_slice(fills["TNN"], TRUTH, 0)[1])
     tab.view.value = "Table"
@@ -71,13 +72,13 @@ def test_without_a_truth_methods_are_ranked_by_hold_out(user, tab):
 def test_stop_keeps_what_was_reached_and_deleting_the_image_ends_a_comparison(user, tab, gate):
     user.open_sampled()
     user.press(tab.start)
-    user.until(lambda: tab.points)
+    user.until(lambda: user.state.comparison.points)
     assert not tab.start.isEnabled() and not user.bar.run.isEnabled()
     user.press(user.bar.stop)
     user.settle()
-    assert [row.status for row in tab.rows()] == ["stopped"]
+    assert [row.status for row in user.state.comparison.rows()] == ["stopped"]
     user.press(tab.start)
-    user.until(lambda: tab.points)
+    user.until(lambda: user.state.comparison.points)
     user.viewer.layers.remove(user.image)
     user.wait_for_threads()
-    assert "deleted" in user.summary.alert.text()
+    assert "deleted" in user.summary.warnings.text()

@@ -1,5 +1,6 @@
 import gc
 import json
+from dataclasses import replace
 
 import dask.array as da
 import nibabel
@@ -8,7 +9,7 @@ import pytest
 import spectral.io.envi as envi
 import zarr
 from gui.driver import HOLE, TRUTH, damaged
-from qtpy.QtWidgets import QMessageBox
+from qtpy.QtWidgets import QFileDialog, QMessageBox
 from volumes import smooth_volume
 
 from napari_nltfnn import complete
@@ -18,7 +19,7 @@ from napari_nltfnn._settings import Settings
 
 
 def save(user):
-    user.press(user.panels.save_button)
+    user.press(user.footer.save)
     user.settle()
 
 
@@ -50,7 +51,38 @@ def test_a_nifti_result_is_saved_with_its_affine_mask_and_uncertainty(
     assert beside.read_text() == "mine" and not path.exists()
     choose_file("nowhere/mended.nii")
     save(user)
-    assert "no folder" in user.summary.note.text()
+    assert "no folder" in user.summary.notice.text()
+
+
+@pytest.mark.parametrize("cause", ["a new run", "another image", "the result deleted"])
+def test_saved_and_the_scores_per_slice_go_when_they_cease_to_be_true(user, gate, choose_file, cause):
+    user.open_sampled()
+    tab = user.open_tab(user.panels.per_slice)
+    gate.open.set()
+    user.run()
+    choose_file("mended.npy")
+    save(user)
+    assert "Saved" in user.summary.notice.text() and tab.plots[0].curves
+    gate.open.clear()
+    if cause == "a new run":
+        user.start()
+    elif cause == "another image":
+        user.choose(user.form.image, user.viewer.add_image(TRUTH))
+    else:
+        user.viewer.layers.remove(user.result)
+    assert "Saved" not in user.summary.notice.text() and not tab.plots[0].curves
+
+
+def test_the_save_dialog_starts_on_the_kind_of_file_that_it_proposes(user, monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda *arguments: asked.append(arguments) or ("", "")
+    )
+    user.open_damaged()
+    user.run()
+    save(user)
+    *_, name, kinds, kind = asked[0]
+    assert name.endswith("scan_completed.tif") and "*.tif" in kind and kind in kinds.split(";;")
 
 
 def test_a_files_no_data_is_offered_as_the_mask_and_never_filled_from(user, tmp_path):
@@ -59,17 +91,23 @@ def test_a_files_no_data_is_offered_as_the_mask_and_never_filled_from(user, tmp_
     header = {"data ignore value": -9999, "bbl": [1, 1, 1, 1, 1, 1, 0, 1]}
     envi.save_image(str(tmp_path / "cube.hdr"), np.moveaxis(cube, 0, -1), metadata=header)
     user.viewer.open(tmp_path / "cube.hdr", plugin="napari-nltfnn")
-    assert user.form.no_data.native.isVisible() and "-9999 and 1 bad band" in user.form.no_data.text
+    assert user.form.fill_no_data.native.isVisible() and "-9999 and 1 bad band" in user.form.fill_no_data.text
     result = user.run()
     np.testing.assert_array_equal(result.data, complete(cube, cube != TRUTH).data)
     np.testing.assert_array_equal(user.run_copied_script().data, result.data)
     user.form.kind.value, user.form.live.value = "Painted", True
-    user.form.mask_layer.layer.paint((3, 12, 12), 1)
+    user.state.mask.paint((3, 12, 12), 1)
     user.settle()
     assert abs(user.result.data[3, 12, 12] - TRUTH[3, 12, 12]) < 0.1
-    user.form.kind.value, user.form.no_data.value = "NaN or value", False
+    user.form.kind.value, user.form.fill_no_data.value = "NaN or value", False
     user.run()
     assert "Nothing is missing" in user.summary.figures.text()
+    user.form.kind.value, user.form.live.value = "Painted", False
+    user.state.mask.data[:] = 0
+    user.state.mask.data[3, 12, 12] = 1
+    result = user.run()
+    assert abs(result.data[3, 12, 12] - TRUTH[3, 12, 12]) < 0.1 and (result.data[HOLE] == -9999).all()
+    np.testing.assert_array_equal(user.run_copied_script().data, result.data)
 
 
 @pytest.mark.parametrize("kind", ["Painted", "Random", "NaN or value"])
@@ -77,28 +115,29 @@ def test_the_copied_call_repeats_the_result_whatever_the_names_and_the_form_say_
     user.open_damaged(name="a']\nraise SystemExit #")
     form = user.form
     form.kind.value, form.keep.value, form.seed.value, form.value.value = kind, 57.3, 4, "5"
-    form.advanced.reference.layer = user.viewer.add_image(TRUTH)
-    form.advanced.show_settings(Settings(seed=2, weights=(1, 2, 0.5), max_iterations=2))
+    user.choose(user.advanced.reference, user.viewer.add_image(TRUTH))
+    user.state.adopt(Settings(seed=2, weights=(1, 2, 0.5), max_iterations=2))
     result = user.run()
-    form.advanced.show_settings(Settings(method="tnn"))
+    user.state.adopt(Settings(method="tnn"))
     repeated = user.run_copied_script()
     np.testing.assert_array_equal(repeated.data, result.data)
     assert repeated.settings["weights"] == (1, 2, 0.5) and repeated.history[-1].psnr is not None
 
 
 def test_settings_are_saved_and_loaded_and_a_bad_file_changes_nothing(user, choose_file):
-    advanced = user.form.advanced
+    advanced = user.advanced
     settings = Settings(preset="paper", seed=5, tau=1e-5, weights=(1, 1, 0.001), rho=1.03, holdout=False)
-    advanced.show_settings(settings)
+    settings = replace(settings, max_distance=2.5, bounds=(None, 7))
+    user.state.adopt(settings)
     path = choose_file("mine.json")
     user.press(advanced.save)
-    advanced.show_settings(Settings(method="salts"))
+    user.state.adopt(Settings(method="salts"))
     user.press(advanced.load)
-    assert advanced.settings() == settings
+    assert user.state.settings() == settings
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
     user.press(advanced.load)
-    assert "mine.json" in user.summary.note.text() and "99" in user.summary.note.text()
-    assert advanced.settings() == settings
+    assert "mine.json" in user.summary.notice.text() and "99" in user.summary.notice.text()
+    assert user.state.settings() == settings
 
 
 def test_a_huge_lazy_image_can_be_painted_previewed_and_stopped_without_being_loaded(
@@ -133,7 +172,7 @@ def test_an_image_beyond_memory_is_filled_in_tiles_and_saved(user, monkeypatch, 
     user.new_mask().data = (volume == 9).astype(np.uint8)
     filled = user.run().data
     assert isinstance(filled, da.Array) and "tiles filled" in user.summary.figures.text(), (
-        user.summary.alert.text()
+        user.summary.warnings.text()
     )
     assert np.abs(filled.compute() - truth).max() < 0.1
     np.testing.assert_array_equal(user.show("filled voxels").data, volume == 9)

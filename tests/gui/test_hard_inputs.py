@@ -18,10 +18,28 @@ def test_stop_in_mid_step_keeps_the_latest_estimate_and_run_works_again(user, ga
     user.settle()
     assert gate.steps == 1
     np.testing.assert_array_equal(user.result.data, shown)
-    assert shown.max() < 2 and "stopped" in user.summary.alert.text()
+    assert shown.max() < 2 and "stopped" in user.summary.warnings.text()
     gate.open.set()
     np.testing.assert_array_equal(user.run_copied_script().data, shown)
     assert user.run().metadata["status"] != "stopped"
+
+
+def test_the_result_layer_is_added_unseen_before_run_and_goes_if_it_is_never_used(user):
+    user.open_damaged()
+    user.settle()
+    pending = user.viewer.layers["scan (not filled yet)"]
+    assert user.visible == ["scan", "scan mask"] and user.form.image.count() == 2
+    user.image.colormap, user.image.contrast_limits = "magma", (0.2, 0.7)
+    inserted = []
+    user.viewer.layers.events.inserted.connect(inserted.append)
+    assert user.run() is pending and not inserted
+    assert user.visible == ["scan", "scan completed", "scan mask"] and user.form.image.count() == 3
+    assert (pending.colormap.name, pending.contrast_limits) == ("magma", pytest.approx([0.2, 0.7]))
+    user.choose(user.form.image, user.viewer.add_image(TRUTH, name="other"))
+    user.settle()
+    assert "other (not filled yet)" in user.names
+    user.dock.close()
+    assert user.names == ["scan", "scan completed", "scan mask", "other"]
 
 
 def test_stop_while_paused(user, gate):
@@ -57,8 +75,8 @@ def test_deleting_a_layer_ends_the_run(user, gate, victim):
     user.viewer.layers.remove(getattr(user, victim))
     user.settle()
     user.wait_for_threads()
-    assert gate.steps == 1 and user.summary.alert.text()
-    assert len(user.viewer.layers) == 2
+    assert gate.steps == 1 and user.summary.warnings.text()
+    assert len(user.names) == 2
     gate.open.set()
     user.viewer.layers.clear()
     user.open_damaged()
@@ -73,9 +91,9 @@ def test_closing_the_dock_ends_the_run_and_lets_go_of_the_viewer(user, gate):
     user.dock.setParent(None)
     user.wait_for_threads()
     assert gate.steps == 1
-    listed = user.form.image.native.count()
+    listed = user.form.image.count()
     user.viewer.add_image(TRUTH)
-    assert user.form.image.native.count() == listed
+    assert user.form.image.count() == listed
     user.dock.show()
     gate.open.set()
     assert user.run().metadata["status"] != "stopped"
@@ -89,14 +107,14 @@ def test_painting_undoing_renaming_and_pressing_run_again_do_not_reach_a_run(use
     user.mask.undo()
     user.mask.paint((6, 18, 20), 1)
     assert not user.bar.run.isEnabled()
-    user.dock.session.run()
+    user.dock.controllers.fills.run()
     user.see_a_picture()
     user.image.name, user.mask.name, user.result.name = "mask", "it's <b>", "=kept"
-    user.form.advanced.quality.value = "best"
+    user.form.preset.value = "best"
     gate.open.set()
     user.settle()
     assert len(gate.shapes) == 1 and len(user.viewer.layers) == 3
-    assert user.form.mask_layer.native.currentText() == "it's <b>"
+    assert user.form.mask_layer.currentText() == "it's <b>"
     expected = complete(damaged(), painted).data
     np.testing.assert_array_equal(user.viewer.layers["=kept"].data, expected)
     np.testing.assert_array_equal(user.run_copied_script().data, expected)
@@ -105,20 +123,20 @@ def test_painting_undoing_renaming_and_pressing_run_again_do_not_reach_a_run(use
 def test_choosing_another_image_during_a_run_leaves_the_result_with_its_source(user, gate):
     user.open_damaged()
     user.start()
-    user.form.image.layer = user.viewer.add_image(TRUTH[:, :9], name="other")
+    user.choose(user.form.image, user.viewer.add_image(TRUTH[:, :9], name="other"))
     gate.open.set()
     user.settle()
     assert user.viewer.layers["scan completed"].data.shape == SHAPE
-    assert not user.panels.save_button.isEnabled()
+    assert not user.footer.save.isEnabled()
 
 
 def test_the_figures_follow_the_chosen_image(user):
     user.open_sampled()
     user.run()
     figures = user.summary.figures.text()
-    user.form.image.layer = user.viewer.add_image(TRUTH[:, :9], name="other")
-    assert not user.summary.figures.text() and not user.panels.transforms.add.isEnabled()
-    user.form.image.layer = user.image
+    user.choose(user.form.image, user.viewer.add_image(TRUTH[:, :9], name="other"))
+    assert not user.summary.figures.text() and not user.open_tab(user.panels.transforms).add.isEnabled()
+    user.choose(user.form.image, user.image)
     user.settle()
     assert user.summary.figures.text() == figures
 
@@ -128,7 +146,7 @@ def test_replacing_the_data_during_a_run_ends_it(user, gate):
     user.start_and_see_a_picture()
     user.image.data = TRUTH[:, :9]
     user.wait_for_threads()
-    assert "replaced" in user.summary.alert.text() and "shape" in user.bar.status.text()
+    assert "replaced" in user.summary.warnings.text() and "shape" in user.bar.status.text()
 
 
 def test_two_docks_keep_their_own_results(user, open_dock):
@@ -153,8 +171,8 @@ def test_what_the_solver_raises_is_shown_and_the_dock_goes_on(user, gate, error,
     gate.error = error
     gate.open.set()
     assert user.run().metadata["status"] == "failed"
-    assert shown in user.summary.alert.text() and user.summary.alert.isVisible()
-    assert not user.panels.save_button.isEnabled()
+    assert shown in user.summary.warnings.text() and user.summary.warnings.isVisible()
+    assert not user.footer.save.isEnabled()
     gate.error = None
     assert user.run().data.max() < 2
 
@@ -164,8 +182,8 @@ def test_a_refused_run_leaves_the_earlier_result(user):
     before = user.run().data
     user.mask.data[:] = 1
     assert user.run().data is before
-    assert "All 5,376 voxels are missing" in user.summary.alert.text()
-    assert user.panels.save_button.isEnabled()
+    assert "All 5,376 voxels are missing" in user.summary.warnings.text()
+    assert user.footer.save.isEnabled()
 
 
 def test_mask_and_result_lie_on_a_moved_image_and_a_mask_that_does_not_is_reported(user):
@@ -203,4 +221,4 @@ def test_a_preview_too_large_for_memory_is_refused_with_its_size(user, monkeypat
     user.open_sampled()
     user.press(user.bar.preview)
     user.settle()
-    assert "GB" in user.summary.alert.text() and len(user.viewer.layers) == 1
+    assert "GB" in user.summary.warnings.text() and "scan preview" not in user.names

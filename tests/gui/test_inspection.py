@@ -1,37 +1,61 @@
+import dask.array as da
 import numpy as np
 import pytest
-from gui.driver import SHAPE, TRUTH
+import spectral.io.envi as envi
+from app_model.types import KeyBinding
+from gui.driver import HOLE, SHAPE, TRUTH, damaged
 from scipy.fft import dct
+from volumes import smooth_volume
 
 from napari_nltfnn import complete
 
 MISSING = np.random.default_rng(0).random(SHAPE) >= 0.5
 
 
-def test_the_transforms_their_change_and_their_energies_are_drawn_and_added_as_layers(user):
+def test_each_transform_is_drawn_as_rows_and_as_a_map_and_added_as_a_layer(user):
     user.open_sampled()
     user.run()
     expected = complete(TRUTH, MISSING)
     tab = user.open_tab(user.panels.transforms)
-    assert len(tab.maps) == 3
     for axis, matrix in enumerate(expected.transforms):
-        np.testing.assert_array_equal(tab.maps[axis].image, matrix)
+        start = dct(np.eye(len(matrix)), axis=0, norm="ortho")
+        tab.axis.setCurrentIndex(axis)
+        for view, rows in (("First rows", matrix), ("Rows at the start", start)):
+            tab.view.value = view
+            np.testing.assert_allclose(
+                [curve.yData for curve in tab.plot.curves.values()], rows[:4], atol=1e-6
+            )
+        assert ("fixed: the DCT" in tab.caption.text()) == np.allclose(matrix, start, atol=1e-5)
+        for view, shown in (("Matrix", matrix), ("Change from start", matrix - start)):
+            tab.view.value = view
+            np.testing.assert_allclose(tab.map.image, shown[:20], atol=1e-6)
         energy = (np.tensordot(matrix, expected.data, (1, axis)).astype(float) ** 2).sum(axis=(1, 2))
-        np.testing.assert_allclose(10 ** tab.energies[axis].yData, energy / energy.sum(), atol=1e-6)
-    tab.view.value = "Change since the start"
+        np.testing.assert_allclose(10 ** tab.energy.opts["x1"], (energy / energy.sum())[:20], atol=1e-6)
     user.press(tab.add)
-    for axis, matrix in enumerate(expected.transforms):
-        change = matrix - dct(np.eye(len(matrix)), axis=0, norm="ortho")
-        np.testing.assert_allclose(tab.maps[axis].image, change, atol=1e-6)
-        np.testing.assert_allclose(user.viewer.layers[f"change of L, axis {axis}"].data, change, atol=1e-6)
-    assert user.form.image.native.count() == 3
+    np.testing.assert_allclose(user.viewer.layers["change of L, axis 2"].data, matrix - start, atol=1e-6)
+    assert user.form.image.count() == 3
 
 
 def test_the_transforms_are_live(user, gate):
     user.open_sampled()
     tab = user.open_tab(user.panels.transforms)
     user.start_and_see_a_picture()
-    assert [item.image.shape for item in tab.maps] == [(length, length) for length in SHAPE]
+    assert tab.axis.count() == 3 and len(tab.plot.curves) == 4
+
+
+def test_a_random_mask_shows_the_voxels_that_it_keeps_before_any_run(user):
+    user.open_sampled()
+    user.settle()
+    kept = user.viewer.layers["scan observed"]
+    np.testing.assert_array_equal(kept.data[~MISSING], TRUTH[~MISSING])
+    assert np.ptp(kept.data[MISSING]) == 0 and user.visible == ["scan", "scan observed"]
+    user.run()
+    user.form.keep.value = 90
+    user.settle()
+    assert (kept.data == TRUTH).mean() == pytest.approx(0.9, abs=0.02) and user.visible[-1] == kept.name
+    user.form.kind.value = "Painted"
+    user.settle()
+    assert kept not in user.viewer.layers
 
 
 def test_side_by_side_shows_four_panels_and_puts_the_view_back(user):
@@ -39,29 +63,127 @@ def test_side_by_side_shows_four_panels_and_puts_the_view_back(user):
     user.viewer.add_points([[1, 2, 3]], name="notes")
     user.run()
     layers, grid = user.viewer.layers, user.viewer.canvas.grid
-    user.panels.inspector.side_by_side.value = True
+    user.footer.side_by_side.value = True
     user.settle()
-    shown = [layer.name for layer in layers if layer.visible]
-    assert shown == ["scan", "scan observed", "scan completed", "scan error"]
+    assert user.visible == ["scan", "scan observed", "scan completed", "scan error"]
     assert grid.actual_shape(layers) == (2, 2)
-    np.testing.assert_array_equal(layers["scan observed"].data[~MISSING], TRUTH[~MISSING])
-    assert np.ptp(layers["scan observed"].data[MISSING]) == 0
     user.form.keep.value = 80
     user.run()
     np.testing.assert_allclose(layers["scan error"].data, np.abs(user.result.data - TRUTH))
-    user.panels.inspector.side_by_side.value = False
-    assert not grid.enabled
-    assert [layer.name for layer in layers if layer.visible] == ["scan", "scan completed", "notes"]
+    assert grid.enabled
+    user.footer.side_by_side.value = False
+    user.settle()
+    assert not grid.enabled and user.visible == ["scan", "scan observed", "scan completed", "notes"]
+
+
+def test_side_by_side_goes_to_a_painted_fill_and_needs_no_new_layer(user):
+    image = user.viewer.add_image(smooth_volume((5, 150, 200)), name="scan", scale=(4, 2, 2))
+    user.new_mask().data[4, 100:106, 50:56] = 1
+    user.mask.refresh()
+    user.run()
+    camera, names = user.viewer.scene.camera, user.names
+    before = camera.center, camera.zoom
+    user.footer.side_by_side.value = True
+    user.settle()
+    assert user.names == names and user.visible == ["scan", "scan completed"]
+    assert user.viewer.dims.current_step[0] == 4 and camera.zoom > 2 * before[1]
+    assert camera.center[1:] == pytest.approx(image.data_to_world((4, 102.5, 52.5))[1:])
+    user.footer.side_by_side.value = False
+    assert (camera.center, camera.zoom) == before
+
+
+def test_one_key_flips_between_before_and_after_unless_the_user_has_bound_it(user, open_dock):
+    user.open_damaged()
+    user.run()
+    flip = user.viewer.keymap[KeyBinding.from_str("H")]
+    flip(user.viewer)
+    assert user.visible == ["scan", "scan mask"] and user.footer.before.value
+    flip(user.viewer)
+    assert user.result.visible
+    flip(user.viewer)
+    assert user.run().visible
+    user.dock.close()
+    user.viewer.bind_key("H", print)
+    open_dock(user.viewer).dock.close()
+    assert user.viewer.keymap[KeyBinding.from_str("H")] is print
+
+
+def point_at(user, image, voxel):
+    user.viewer.cursor.position = image.data_to_world(voxel)
+    user.settle()
+
+
+def test_the_spectrum_under_the_cursor_is_drawn_against_wavelength_with_its_fill_marked(user, tmp_path):
+    wavelengths = np.linspace(400, 750, 8)
+    header = {"wavelength": list(wavelengths), "wavelength units": "nm"}
+    envi.save_image(str(tmp_path / "cube.hdr"), np.moveaxis(damaged(), 0, -1), metadata=header)
+    (image,) = user.viewer.open(tmp_path / "cube.hdr", plugin="napari-nltfnn")
+    tab = user.open_tab(user.panels.spectrum)
+    point_at(user, image, (0, 9, 11))
+    np.testing.assert_array_equal(tab.plot.curves["before"].getData(), [wavelengths, damaged()[:, 9, 11]])
+    assert tab.plot.getAxis("bottom").labelText == "wavelength (nm)" and list(tab.plot.curves) == ["before"]
+    user.new_mask().data[HOLE] = 1
+    user.mask.refresh()
+    result = user.run()
+    point_at(user, image, (0, 8, 13))
+    assert tab.caption.text() == "y = 8, x = 13"
+    np.testing.assert_array_equal(tab.plot.curves["after"].yData, result.data[:, 8, 13])
+    np.testing.assert_allclose((tab.shading.opts["x0"] + tab.shading.opts["x1"]) / 2, wavelengths[3:5])
+    np.testing.assert_array_equal(
+        tab.uncertainty.opts["height"], 2 * user.show("uncertainty").data[3:5, 8, 13]
+    )
+    point_at(user, image, (0, 2, 2))
+    assert not tab.shading.isVisible()
+    point_at(user, image, (0, -9, 2))
+    assert tab.shading.isVisible()
+
+
+def test_a_series_has_a_time_course_and_a_flat_image_has_none(user):
+    series = smooth_volume((6, 3, 10, 12))
+    image = user.viewer.add_image(da.from_array(series), axis_labels=("time", "z", "y", "x"))
+    tab, tabs = user.open_tab(user.panels.spectrum), user.panels.tabs
+    user.viewer.dims.set_current_step(1, 2)
+    point_at(user, image, (0, 2, 4, 5))
+    assert tabs.tabText(tabs.currentIndex()) == "Time course"
+    np.testing.assert_array_equal(tab.plot.curves["before"].yData, series[:, 2, 4, 5])
+    user.choose(user.form.image, user.viewer.add_image(TRUTH[0]))
+    user.settle()
+    assert not tab.plot.curves and not tab.false_colour.native.isVisible()
+
+
+@pytest.mark.parametrize("hold", [np.asarray, da.from_array])
+def test_false_colour_shows_three_bands_of_the_source_and_the_result_alike(user, hold):
+    user.viewer.add_image(hold(damaged()), name="scan")
+    tab = user.open_tab(user.panels.spectrum)
+    tab.false_colour.value = True
+    for box, band in zip(tab.bands, (3, 0, 7), strict=True):
+        box.value = band
+    user.new_mask().data[HOLE] = 1
+    user.mask.refresh()
+    result = user.run()
+    before, after = (
+        np.asarray(user.viewer.layers[f"scan {name}false colour"].data) for name in ("", "completed ")
+    )
+    for channel, band in enumerate((3, 0, 7)):
+        low, high = np.percentile(result.data[band], [2, 98])
+        for picture, volume in ((before, damaged()), (after, result.data)):
+            expected = 255 * np.clip((volume[band] - low) / (high - low), 0, 1)
+            np.testing.assert_allclose(picture[..., channel], np.broadcast_to(expected, SHAPE), atol=0.51)
+    user.footer.before.value = True
+    assert user.visible == ["scan", "scan false colour", "scan mask"]
+    tab.false_colour.value = False
+    user.settle()
+    assert user.names == ["scan", "scan completed", "scan mask"]
 
 
 def test_a_deleted_layer_unticks_its_box(user):
     user.open_damaged()
     user.run()
     user.viewer.layers.remove(user.show("uncertainty"))
-    assert not user.panels.inspector.boxes["uncertainty"].value
+    assert not user.footer.maps["uncertainty"].value
     user.show("error")
     user.viewer.layers.remove(user.result)
-    user.until(lambda: [layer.name for layer in user.viewer.layers] == ["scan", "scan mask"])
+    user.until(lambda: user.names == ["scan", "scan mask"])
 
 
 @pytest.mark.parametrize("running", [False, True])
@@ -70,7 +192,7 @@ def test_every_layer_can_be_deleted_at_once(user, gate, running):
     user.form.live.value = True
     gate.open.set()
     user.settle()
-    user.panels.inspector.side_by_side.value = True
+    user.footer.side_by_side.value = True
     user.show("uncertainty")
     if running:
         gate.open.clear()

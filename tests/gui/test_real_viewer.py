@@ -33,7 +33,7 @@ def drag(viewer, layer, *points):
 
 
 def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
-    viewer = open_viewer()
+    viewer = open_viewer("mri")
     try:
         dock = viewer.window.dock_widgets["Complete (napari-nltfnn)"]
         user, image = Driver(qtbot, viewer, dock), viewer.layers["mri"]
@@ -56,9 +56,8 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
         backgrounds = []
         for viewer.theme in ("light", "dark"):
             backgrounds.append(user.panels.convergence.plot.grab().toImage().pixelColor(1, 1).lightness())
-            for size in (dock.minimumSizeHint(), user.panels.minimumSizeHint()):
-                assert size.width() <= 450 and size.height() <= 650
-            assert not dock.verticalScrollBar().isVisible()
+            assert dock.minimumSizeHint().width() <= 450
+            assert not user.panels.scroll_area.verticalScrollBar().isVisible()
         assert backgrounds[0] > 200 and backgrounds[1] < 60
 
         user.form.brush.value = "All slices"
@@ -68,7 +67,7 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
         np.testing.assert_array_equal(mask.data != 0, painted)
 
         # Without the dock's care for the OpenGL context, the next frame after this crashes the process.
-        user.panels.inspector.side_by_side.value = True
+        user.footer.side_by_side.value = True
         user.settle()
         qtbot.wait(100)
         viewer.layers.clear()

@@ -3,6 +3,7 @@ import pytest
 from gui.driver import HOLE, SHAPE, TRUTH, damaged
 
 from napari_nltfnn import __version__, complete
+from napari_nltfnn._gui.jobs import control
 from napari_nltfnn._metrics import per_slice, psnr
 
 
@@ -19,7 +20,7 @@ def test_a_painted_hole_is_filled_in_a_layer_like_its_source(user):
     assert result.metadata["parameters"]["preset"] == "fast"
     assert user.viewer.layers.selection.active is user.mask
     assert user.run() is result
-    assert [layer.name for layer in user.viewer.layers] == ["scan", "scan completed", "scan mask"]
+    assert user.names == ["scan", "scan completed", "scan mask"]
 
 
 def test_without_a_truth_the_curve_and_the_figures_are_called_estimates(user):
@@ -32,7 +33,7 @@ def test_without_a_truth_the_curve_and_the_figures_are_called_estimates(user):
     np.testing.assert_allclose(drawn, np.array([step.estimated_psnr for step in expected.history], float))
     low, high = expected.estimated_psnr_range
     assert f"32 voxels filled · estimated {low:.0f} to {high:.0f} dB" in user.summary.figures.text()
-    assert user.summary.alert.text().splitlines() == list(expected.warnings)
+    assert user.summary.warnings.text().splitlines() == list(expected.warnings)
     np.testing.assert_array_equal(user.show("uncertainty").data, expected.uncertainty)
     np.testing.assert_array_equal(user.show("filled voxels").data, user.mask.data)
 
@@ -47,7 +48,9 @@ def test_under_a_random_mask_the_hidden_voxels_are_the_truth(user):
     assert tab.caption.text() == "PSNR against the hidden voxels"
     last = tab.plot.curves["filled voxels"].yData[-1]
     assert last == pytest.approx(psnr(result.data, TRUTH, where=missing))
-    assert f"PSNR {psnr(result.data, TRUTH):.2f} dB" in user.summary.figures.text()
+    headline, whole, *_ = user.summary.figures.text().splitlines()
+    assert f"PSNR {last:.2f} dB where filled" in headline and f"{psnr(result.data, TRUTH):.2f} dB" in whole
+    assert tab.plot.legend.isVisible() and not tab.plot.legend.geometry().intersects(tab.plot.geometry())
     slices = user.open_tab(user.panels.per_slice)
     for plot, expected in zip(slices.plots, per_slice(result.data, TRUTH, 0), strict=True):
         np.testing.assert_allclose(next(iter(plot.curves.values())).yData, expected)
@@ -58,7 +61,7 @@ def test_under_a_random_mask_the_hidden_voxels_are_the_truth(user):
 def test_a_reference_scores_a_painted_mask_but_does_not_steer(user):
     user.open_damaged()
     alone = user.run().data
-    user.form.advanced.reference.layer = user.viewer.add_image(TRUTH, name="truth")
+    user.choose(user.advanced.reference, user.viewer.add_image(TRUTH, name="truth"))
     np.testing.assert_array_equal(user.run().data, alone)
     assert user.panels.convergence.caption.text() == "PSNR against the reference"
     np.testing.assert_allclose(user.show("error").data, np.abs(alone - TRUTH))
@@ -89,33 +92,37 @@ def test_run_is_disabled_with_the_reason_in_view(user):
     assert "Nothing is missing" in reason()
     user.mask.paint((4, 9, 9), 1)
     user.settle()
-    advanced = user.form.advanced
+    advanced = user.advanced
     for name, text, cause in [
         ("tau", "<b>", "<b>"),
         ("tau", "-1", "at least 0"),
         ("weights", "1 1", "3 axes"),
+        ("low", "x", "lowest fill"),
+        ("max_distance", "-2", "max_distance"),
     ]:
         advanced.fields[name].value = text
         assert cause in reason()
         advanced.fields[name].value = ""
-    advanced.reference.layer = user.viewer.add_image(TRUTH[1:])
+    user.choose(advanced.reference, user.viewer.add_image(TRUTH[1:]))
     assert "reference" in reason()
-    advanced.reference.layer = None
+    user.choose(advanced.reference, None)
     assert user.bar.run.isEnabled()
 
 
 @pytest.mark.parametrize(("method", "preset"), [("nltfnn", "best"), ("nltfnn", "paper"), ("t-ctv", "fast")])
 def test_other_presets_and_methods_get_their_parameters_and_an_estimate(user, method, preset):
     user.open_damaged()
-    advanced = user.form.advanced
+    advanced = user.advanced
+    user.form.unfold.click()
     advanced.fields["max_iterations"].value = "3"
-    advanced.quality.value, advanced.method.value = preset, method
+    user.form.preset.value, advanced.method.value = preset, method
     expected = complete(
         damaged(), user.mask.data, method=method, preset=preset, max_iterations=3, holdout=True
     )
     np.testing.assert_array_equal(user.run().data, expected.data)
     assert "estimated" in user.summary.figures.text()
     assert advanced.fields["knee"].enabled == (preset == "best")
+    user.form.unfold.click()
     user.panels.convergence.quantity.value = "Residuals"
     assert set(expected.history[-1].residuals) < set(user.panels.convergence.plot.curves)
 
@@ -135,18 +142,47 @@ def test_pause_holds_the_solver_and_resume_finishes(user, gate):
     assert gate.steps > 2 and user.result.metadata["status"] != "stopped"
 
 
-def test_find_the_damage_proposes_a_mask_and_spares_a_sound_image(user):
-    user.viewer.add_image(TRUTH + 1, name="sound")
-    user.press(user.form.find_damage)
-    user.settle()
-    assert user.form.mask_layer.layer is None and "No dead columns" in user.summary.note.text()
-    volume = TRUTH + 1
-    volume[:, :, 9] = 0
-    user.form.image.layer = user.viewer.add_image(volume, scale=(2, 1, 1))
-    user.press(user.form.find_damage)
-    user.settle()
-    np.testing.assert_array_equal(user.form.mask_layer.layer.data, volume == 0)
-    assert np.abs(user.run().data - TRUTH - 1).max() < 0.1
+def test_the_curve_never_runs_ahead_of_the_layer(user, gate, monkeypatch):
+    # No time at all for pictures, after the first.
+    monkeypatch.setattr(control, "_PICTURE_SHARE", 0)
+    gate.free_steps = 2
+    user.open_sampled()
+    user.start()
+    user.until(lambda: "Step 3" in user.bar.status.text())
+    missing = np.random.default_rng(0).random(SHAPE) >= 0.5
+    drawn = user.panels.convergence.plot.curves["filled voxels"].yData
+    assert list(drawn) == [pytest.approx(psnr(user.result.data, TRUTH, where=missing))]
+
+
+def test_a_quick_step_is_shown_however_long_the_next_one_takes(user, gate, monkeypatch):
+    monkeypatch.setattr(control, "_PICTURE_SHARE", 1)
+    gate.free_steps = 2
+    user.open_sampled()
+    user.start()
+    user.until(lambda: len(user.state.records) == 3)
+    missing = np.random.default_rng(0).random(SHAPE) >= 0.5
+    assert user.state.records[-1].psnr_filled == pytest.approx(psnr(user.result.data, TRUTH, where=missing))
+
+
+def test_leave_distance_and_bounds_reach_the_fill_the_metadata_and_the_copied_call(user):
+    user.open_damaged()
+    user.mask.data[1:7, 14:22, 2:10] = 1
+    spared = np.zeros(SHAPE, np.uint8)
+    spared[3, 6:10] = 1
+    layer = user.choose(user.advanced.leave, user.viewer.add_labels(spared, name="lesion"))
+    user.advanced.fields["max_distance"].value, user.advanced.fields["high"].value = "1", "0.4"
+    result = user.run()
+    expected = complete(damaged(), user.mask.data, leave=spared, max_distance=1, bounds=(None, 0.4))
+    np.testing.assert_array_equal(result.data, expected.data)
+    assert result.data[3, 8, 10] == 5 and not result.metadata["filled"][3, 17, 5]
+    assert result.data[result.metadata["filled"]].max() <= np.float32(0.4)
+    assert result.metadata["left"][spared != 0].all()
+    assert [result.metadata["parameters"][key] for key in ("max_distance", "bounds")] == [1, (None, 0.4)]
+    np.testing.assert_array_equal(user.run_copied_script().data, expected.data)
+    layer.data[:] = 0
+    np.testing.assert_array_equal(user.run_copied_script().data, expected.data)
+    user.choose(user.advanced.leave, user.mask)
+    assert "both" in user.bar.status.text()
 
 
 def test_preview_fills_only_what_is_in_view_and_lies_on_it(user):
@@ -165,6 +201,6 @@ def test_preview_fills_only_what_is_in_view_and_lies_on_it(user):
     np.testing.assert_array_equal(user.run_copied_script().data, preview.data)
     camera.center = (1000, 1000)
     user.press(user.bar.preview)
-    assert "in view" in user.summary.alert.text()
+    assert "in view" in user.summary.notice.text()
     user.run()
-    assert [layer.name for layer in user.viewer.layers] == ["scan", "scan completed"]
+    assert user.names == ["scan", "scan observed", "scan completed"]

@@ -5,7 +5,7 @@ import zarr
 from gui.driver import HOLE, TRUTH, damaged
 from volumes import smooth_volume
 
-from napari_nltfnn._gui import layers, masks
+from napari_nltfnn._gui.viewer import masks, outputs
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def test_images_of_every_shape_are_painted_filled_inspected_and_repeated(user, s
     image[spot] ^= 128
     user.viewer.add_image(image, rgb=rgb)
     user.form.live.value = True
-    mask = user.form.mask_layer.layer
+    mask = user.state.mask
     mask.paint(spot, 1)
     user.settle()
     assert np.abs(user.result.data.astype(int) - truth).max() < 30
@@ -49,7 +49,7 @@ def test_a_flat_mask_applies_to_every_slice_as_the_viewer_shows_it(user):
 
 @pytest.mark.parametrize("lazy", [da.from_array, zarr.array])
 def test_a_lazy_multiscale_image_is_filled_at_full_resolution(user, lazy, monkeypatch):
-    monkeypatch.setattr(layers, "_LARGEST_PLANE", 16)
+    monkeypatch.setattr(outputs, "_LARGEST_PLANE", 16)
     monkeypatch.setattr(masks, "_LARGEST_PLAIN_MASK", 100)
     user.viewer.add_image([lazy(damaged()), lazy(damaged()[:, ::2, ::2])], multiscale=True)
     mask = user.new_mask()

@@ -1,17 +1,39 @@
-"""What the user asked for and what came of it, with no widget in it."""
+"""All that the dock knows, with no widget in it. Views show it, and controllers act on it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-import numpy as np
+from napari.layers import Image, Labels, Layer, Shapes
+from psygnal import SignalGroupDescriptor
 
-from .._arrays.boxes import Box, box_shape, whole_box
-from .._arrays.lazy import LazyArray
-from .._completion.result import Result
-from .._inputs import Inputs
-from .._settings import Settings
+from .._completion.result import Record
+from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
+from . import typed_settings
+from .jobs.compare import Standings
+from .jobs.pictures import AxisTransform
+from .jobs.request import Fill
+from .jobs.rim import Rim
+from .jobs.scores import Scores
+from .jobs.spectra import Spectrum
+from .viewer.axes import Axis
+from .viewer.geometry import full_resolution
+from .viewer.masks import is_huge
+from .viewer.outputs import Outputs
+
+if TYPE_CHECKING:
+    from .._damage import Finding
+
+PAINTED, RANDOM, VALUE = "Painted", "Random", "NaN or value"
+BRUSHES = THIS_SLICE, BALL, RANGE, ALL_SLICES = "This slice", "Ball", "A range", "All slices"
+RESULT_GRID, COMPARISON_GRID = "result", "comparison"
+FLIP_KEY = "H"
+ENTRIES = (
+    *(f"nltfnn:{preset}" for preset in PRESET_NAMES),
+    *(name for name in METHOD_NAMES if name != "nltfnn"),
+)
+_HOLDOUT = {"auto": None, "on": True, "off": False}
 
 
 class RunState(Enum):
@@ -21,92 +43,144 @@ class RunState(Enum):
     STOPPING = auto()
 
 
-@dataclass(frozen=True, eq=False)
-class PaintedMask:
-    """A snapshot of a Labels layer. As in the viewer, fewer axes than the image's are its last ones."""
+class Notice(NamedTuple):
+    """News of something other than a run, such as a save."""
 
-    labels: Any
-    rgb: bool = False
-
-    def missing(self, window: Box) -> np.ndarray:
-        spatial = window[:-1] if self.rgb else window
-        painted = np.asarray(self.labels[spatial[-self.labels.ndim :]]) != 0
-        return np.broadcast_to(painted[..., None] if self.rgb else painted, box_shape(window))
-
-
-@dataclass(frozen=True)
-class RandomMask:
-    rate: float
-    seed: int
-
-
-@dataclass(frozen=True)
-class ValueMask:
-    value: float | None
-
-
-Mask = PaintedMask | RandomMask | ValueMask
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """Everything that a run reads, taken from the dock at one moment."""
-
-    data: Any  # at full resolution, and perhaps lazy
-    mask: Mask
-    settings: Settings
-    reference: Any = None
-    rgb: bool = False
-    slider_axis: int | None = None  # the axis that scores per slice go along
-    preview: Box | None = None
-    no_data: Callable[[], Any] | None = None  # gives the voxels that the image's file marks as missing
-
-    @property
-    def window(self) -> Box:
-        return self.preview or whole_box(self.data.shape)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return box_shape(self.window)
-
-    @property
-    def truth(self) -> str | None:
-        """What the scores are measured against. Under any but a random mask lies damage, not truth."""
-        if self.reference is not None:
-            return "the reference"
-        return "the hidden voxels" if isinstance(self.mask, RandomMask) else None
-
-    def with_estimate(self) -> "Request":
-        """Without a truth, even a published method holds out, unless the user said otherwise."""
-        tunes_itself = self.settings.method == "nltfnn" and self.settings.preset != "paper"
-        if self.truth or tunes_itself or self.settings.holdout is not None:
-            return self
-        return replace(self, settings=replace(self.settings, holdout=True))
-
-    def inputs(self) -> Inputs:
-        """Of the whole image they may be lazy. A preview is read, and stands as an image of its own."""
-        mask = self.mask
-        inputs = Inputs.of(
-            self.data,
-            LazyArray(self.data.shape, bool, mask.missing) if isinstance(mask, PaintedMask) else None,
-            self.no_data and self.no_data(),
-            nodata=[mask.value] if isinstance(mask, ValueMask) and mask.value is not None else [],
-            reference=self.reference,
-        )
-        if self.preview is not None:
-            inputs = inputs.crop(self.preview).loaded()
-        return inputs.sampled(mask.rate, mask.seed) if isinstance(mask, RandomMask) else inputs
+    text: str
+    alarming: bool = False
 
 
 @dataclass(eq=False)
-class Fill:
-    """A result as the dock shows it. The arrays of a tiled one are lazy."""
+class State:
+    """Giving a field another value tells whoever follows it. So replace a value, and never change it."""
 
-    request: Request
-    source: Any
-    truth: np.ndarray | None
-    result: Result
-    count: int | None  # of the voxels filled; not taken of a tiled result
-    # Set when the holes were filled stroke by stroke, so that no one call repeats the result.
-    by_strokes: bool = False
-    tiled: bool = False
+    events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor()
+
+    # What the viewer holds. Each layer on offer comes with its name, so that renaming it is a change.
+    theme: str = "dark"
+    images: tuple[tuple[Layer, str], ...] = ()
+    masks: tuple[tuple[Layer, str], ...] = ()
+
+    # What to fill
+    image: Image | None = None
+    kind: str = PAINTED
+    mask: Labels | Shapes | None = None
+    keep: float = 10.0  # per cent
+    seed: int = 0
+    value: str = ""
+    fill_no_data: bool = True
+    leave: Labels | Shapes | None = None
+    reference: Image | None = None
+    problem: str | None = None  # why a run can't start
+
+    # About the image
+    axes: tuple[Axis, ...] = ()
+    band_axis: Axis | None = None
+    slider: Axis | None = None  # the axis that a brush's range lies along
+    no_data: str | None = None  # what its file marks as missing, in words
+
+    # Painting
+    brush: str = THIS_SLICE
+    first_slice: int = 0
+    last_slice: int = 0
+    live: bool = False
+    mask_touches: int = 0  # rises whenever the mask may have been edited
+    findings: tuple["Finding", ...] = ()
+    ticked: frozenset[int] = frozenset()
+
+    # How to fill
+    method: str = Settings.method
+    preset: str = Settings.preset
+    holdout: str = "auto"
+    typed: dict[str, str] = field(default_factory=dict)  # the fields under Advanced
+
+    # The job in progress
+    run_state: RunState = RunState.IDLE
+    activity: str = ""
+    progress: float = 0.0
+
+    # What came of it
+    result: Outputs | None = None  # of the chosen image as a whole
+    latest: Outputs | None = None  # that, or a newer preview
+    fill: Fill | None = None  # what `latest` shows
+    truth: str | None = None  # what the scores are measured against
+    records: tuple[Record, ...] = ()
+    transforms: tuple[AxisTransform, ...] = ()
+    scores: Scores = field(default_factory=Scores)
+    figures: str = ""
+    warnings: tuple[str, ...] = ()
+    rim: Rim | None = None
+    notice: Notice | None = None
+    save_beside: bool = True
+
+    # Looking at it
+    before: bool = False
+    maps: frozenset[str] = frozenset()  # the roles of the layers that are ticked in the footer
+    grid: str | None = None
+    false_colour: bool = False
+    colour_bands: tuple[int, ...] = ()
+    spectrum_in_sight: bool = False
+    spot: tuple[int, ...] | None = None  # whose spectrum is shown while the cursor is off the image
+    spectrum: Spectrum | None = None
+
+    # Comparing methods
+    entries: frozenset[str] = frozenset({"nltfnn:fast", "tnn", "tnn-dct"})
+    comparison: Standings = field(default_factory=Standings)
+
+    def on(self, names: str, slot: Callable[[], Any]) -> None:
+        """Call `slot` whenever one of these fields changes. Spaces part the names."""
+        for name in names.split():
+            self.events[name].connect(slot, max_args=0, check_nargs=False)
+
+    def show(self, names: str, slot: Callable[[], Any]) -> None:
+        """Like `on`, and call it now too."""
+        self.on(names, slot)
+        slot()
+
+    @property
+    def idle(self) -> bool:
+        return self.run_state is RunState.IDLE
+
+    @property
+    def can_run(self) -> bool:
+        return self.idle and self.problem is None
+
+    @property
+    def painted_layer(self) -> Labels | Shapes | None:
+        return self.mask if self.kind == PAINTED else None
+
+    @property
+    def image_is_huge(self) -> bool:
+        return self.image is not None and is_huge(self.image)
+
+    def image_problem(self) -> str | None:
+        if self.image is None:
+            return "Open an image, or try File > Open Sample > NLTFNN."
+        shape = tuple(full_resolution(self.image).shape)
+        if sum(length > 1 for length in shape) > 4:
+            return f"At most 4 axes can be longer than 1, but “{self.image.name}” has shape {shape}."
+        return None
+
+    def set_summary(self, figures: str = "", *warnings: str) -> None:
+        self.figures, self.warnings = figures, warnings
+
+    def set_failure(self, message: str) -> None:
+        """Of something other than a run, whose figures and warnings stay."""
+        self.notice = Notice(message, alarming=True)
+
+    def _chosen_method(self) -> Settings:
+        preset = self.preset if self.method == "nltfnn" else Settings.preset
+        return Settings(method=self.method, preset=preset)
+
+    def fields_read(self) -> set[str]:
+        return typed_settings.fields_read(self._chosen_method())
+
+    def settings(self) -> Settings:
+        """Raises ValueError for a field that holds no fitting number."""
+        chosen = replace(self._chosen_method(), holdout=_HOLDOUT[self.holdout])
+        return typed_settings.with_typed(chosen, self.typed)
+
+    def adopt(self, settings: Settings) -> None:
+        self.method, self.preset = settings.method, settings.preset
+        self.holdout = next(word for word, value in _HOLDOUT.items() if value is settings.holdout)
+        self.typed = typed_settings.as_typed(settings)

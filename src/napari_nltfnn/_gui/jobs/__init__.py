@@ -1,1 +1,1 @@
-"""What runs in worker threads. It touches no widget or layer, and imports the solvers late."""
+"""Worker threads, and what runs in them. That touches no widget or layer, and imports the solvers late."""

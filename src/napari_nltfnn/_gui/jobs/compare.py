@@ -1,18 +1,19 @@
 """Several methods on one mask."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import warm_up
-from ..state import Request
 from .control import Control
 from .pictures import Picture, value_range
+from .request import Request
 from .solve import refuse_if_too_large
 
 if TYPE_CHECKING:
-    from ..._comparison import Outcome
+    from ..._comparison import Outcome, Row
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,32 @@ class Finished:
     per_slice: tuple[np.ndarray, np.ndarray] | None
 
 
+@dataclass(frozen=True, eq=False)
+class Standings:
+    """A comparison so far."""
+
+    volume: str | None = None
+    rate: float | None = None  # of a random mask
+    truth: str | None = None
+    points: dict[str, list[Point]] = field(default_factory=dict)
+    finished: tuple[Finished, ...] = ()
+
+    def extended(self, updates: list[Any]) -> "Standings":
+        points = {label: list(own) for label, own in self.points.items()}
+        for point in (update for update in updates if isinstance(update, Point)):
+            points.setdefault(point.label, []).append(point)
+        finished = (*self.finished, *(update for update in updates if isinstance(update, Finished)))
+        return replace(self, points=points, finished=finished)
+
+    def rows(self) -> list["Row"]:
+        """Best first."""
+        from ..._comparison import Row
+
+        outcomes = [each.outcome for each in self.finished]
+        outcomes.sort(key=lambda outcome: math.inf if math.isnan(outcome.psnr) else -outcome.psnr)
+        return [Row.of(outcome, self.volume, self.rate) for outcome in outcomes]
+
+
 def compare(request: Request, names: list[str], control: Control) -> list["Outcome"]:
     """The outcomes, best first. Each method has its own defaults."""
     warm_up.wait(control, "best" if "nltfnn:best" in names else "fast")
@@ -44,7 +71,9 @@ def compare(request: Request, names: list[str], control: Control) -> list["Outco
     refuse_if_too_large(request, "Compare the methods on a part of it.")
     inputs = request.inputs().loaded()
     truth = inputs.reference
-    shared = {"seed": request.settings.seed, "slice_axis": request.settings.slice_axis}
+    shared = {
+        name: getattr(request.settings, name) for name in ("seed", "slice_axis", "max_distance", "bounds")
+    }
     comparison = Comparison(inputs, [settings_for(name, **shared) for name in names])
 
     def picture(label: str, estimate: np.ndarray) -> MethodPicture:

@@ -2,13 +2,11 @@
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_SECONDS_BETWEEN_PICTURES = 0.2
-# Of the time between two pictures, at most this share goes into making one.
+# At most this share of a job's time goes into making pictures.
 _PICTURE_SHARE = 0.15
 
 
@@ -17,14 +15,14 @@ class Stopped(Exception):
 
 
 class Control:
-    def __init__(self, updates: deque[Any] | None = None) -> None:
+    def __init__(self) -> None:
         self.stopped = threading.Event()
-        self._updates = deque() if updates is None else updates
+        self._updates: list[Any] = []
         self._changed = threading.Condition()
         self._paused = False
         self._interrupt: Callable[[], None] | None = None
-        self._picture: Any = None
-        self._picture_due = 0.0
+        self._offered: Any = None
+        self._began, self._picture_seconds = time.perf_counter(), 0.0
 
     def stop(self) -> None:
         with self._changed:
@@ -61,15 +59,22 @@ class Control:
             raise Stopped
 
     def send(self, update: Any) -> None:
-        self._updates.append(update)
+        with self._changed:
+            self._updates.append(update)
 
     def offer(self, make_picture: Callable[[], Any]) -> None:
-        """Send a costly update only if the last was taken a while ago, or the run is about to pause."""
-        waiting = self._picture is not None and id(self._picture) in map(id, self._updates.copy())
+        """Send a costly update if there is time for it, in place of an earlier one that still waits."""
         began = time.perf_counter()
-        if self.stopped.is_set() or (not self._paused and (waiting or began < self._picture_due)):
+        affordable = self._picture_seconds <= _PICTURE_SHARE * (began - self._began)
+        if self.stopped.is_set() or not (affordable or self._paused):
             return
-        self._picture = make_picture()
-        self.send(self._picture)
-        cost = time.perf_counter() - began
-        self._picture_due = began + max(_SECONDS_BETWEEN_PICTURES, cost / _PICTURE_SHARE)
+        picture = make_picture()
+        self._picture_seconds += time.perf_counter() - began
+        with self._changed:
+            self._updates = [*(update for update in self._updates if update is not self._offered), picture]
+            self._offered = picture
+
+    def take_updates(self) -> list[Any]:
+        with self._changed:
+            updates, self._updates, self._offered = self._updates, [], None
+        return updates

@@ -1,15 +1,35 @@
 """Find the damage."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .control import Control
 
-def propose_mask(data: Any, rgb: bool) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Labels to paint on, and what was found."""
-    from ..._damage import find_damage
+if TYPE_CHECKING:
+    from ..._damage import Finding
 
-    damage = find_damage(data)
-    return np.asarray(damage.mask.any(axis=-1) if rgb else damage.mask, np.uint8), tuple(
-        map(str, damage.findings)
-    )
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    findings: tuple["Finding", ...]
+    voxels: list[np.ndarray]  # of each finding, as flat indices into the mask
+
+
+def find(data: Any, rgb: bool, slice_axis: int | None, names: Any, control: Control) -> Found:
+    from ..._damage import search
+
+    control.send("Looking for damage…")
+    if rgb and names is None:
+        names = [*[None] * (data.ndim - 3), *"YXS"]
+    findings = search(data, slice_axis, names=names, checkpoint=control.checkpoint).findings
+    shape, voxels = data.shape[: -1 if rgb else None], []
+    for finding in findings:
+        control.checkpoint()
+        marked = np.asarray(finding.voxels)
+        found = np.nonzero(marked.any(axis=-1) if rgb else marked)
+        voxels.append(
+            np.ravel_multi_index([at + p.start for at, p in zip(found, finding.box, strict=False)], shape)
+        )
+    return Found(findings, voxels)

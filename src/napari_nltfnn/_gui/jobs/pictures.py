@@ -28,6 +28,8 @@ class AxisTransform:
     change: np.ndarray  # since the start
     energy: np.ndarray  # each transformed slice's share of the whole
     limits: tuple[float, float]  # magnitudes that suit a colour bar, for the matrix and for its change
+    start_name: str
+    learned: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +74,12 @@ def describe_transforms(
         part = data[transforms.window]
         with single_threaded_blas():
             energy = slice_energies(part, matrix, _axes_of(axis, transforms, part.shape), fibres)
-        change = matrix - _start_of(matrix, method_for(settings).start_transform)
+        start_name, start = _start_of(matrix, method_for(settings).start_transform)
+        change = matrix - start
         limits = (_magnitude(matrix), _magnitude(change))
-        described.append(AxisTransform(axis, matrix, change, energy, limits))
+        described.append(
+            AxisTransform(axis, matrix, change, energy, limits, start_name, np.abs(change).max() > 1e-5)
+        )
     return tuple(described)
 
 
@@ -97,14 +102,14 @@ def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], fibres
     return np.asarray(energy / (energy.sum() or 1))
 
 
-def _start_of(matrix: np.ndarray, start: str) -> np.ndarray:
+def _start_of(matrix: np.ndarray, start: str) -> tuple[str, np.ndarray]:
     from scipy.fft import dct
 
     identity = np.eye(len(matrix), dtype=np.float32)
     # An axis that the method leaves alone keeps the identity.
     if start == "identity" or np.array_equal(matrix, identity):
-        return identity
-    return dct(identity, axis=0, norm="ortho")
+        return "identity", identity
+    return "DCT", dct(identity, axis=0, norm="ortho")
 
 
 def _magnitude(matrix: np.ndarray) -> float:

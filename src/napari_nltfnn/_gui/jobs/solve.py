@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._completion.result import Progress, Result
 from .. import warm_up
-from ..state import Fill, Request
 from .control import Control
 from .pictures import LIVE_FIBRES, Picture, Tick, picture_of
+from .request import Fill, Request
 
 if TYPE_CHECKING:
     from ..._completion.run import Run
@@ -51,7 +51,7 @@ def solve(request: Request, control: Control) -> Fill:
         from .tiles import solve_in_tiles
 
         return solve_in_tiles(request, control)
-    inputs = request.inputs().loaded()
+    inputs = request.inputs().loaded(control.checkpoint)
     control.checkpoint()
     settings = request.settings
     result = drive(
@@ -62,5 +62,7 @@ def solve(request: Request, control: Control) -> Fill:
     # Without one step there is no estimate to keep.
     if not result.history:
         control.checkpoint()
-    control.send(picture_of(result.data, result.transforms, settings, LIVE_FIBRES))
-    return Fill(request, inputs.data, inputs.reference, result, int(np.count_nonzero(result.filled)))
+    control.send(last := picture_of(result.data, result.transforms, settings, LIVE_FIBRES))
+    count = int(np.count_nonzero(result.filled))
+    left = inputs.read().left if inputs.unusable else None
+    return Fill(request, inputs.data, inputs.reference, result, count, transforms=last.transforms, left=left)

@@ -10,9 +10,9 @@ from ..._arrays.morphology import bounding_box, dilate
 from ..._completion.result import Progress, Result
 from ..._completion.windows import window_around
 from .. import warm_up
-from ..state import Fill, PaintedMask, Request, ValueMask
 from .control import Control
 from .pictures import LIVE_FIBRES, Picture, describe_transforms, value_range
+from .request import Fill, PaintedMask, Request, ValueMask
 from .solve import drive, refuse_if_too_large
 
 # More holes than this, as a proposed mask has, are solved in one run.
@@ -30,11 +30,12 @@ class Strokes:
         """`start` is a finished run on a painted mask, whose holes need no second solve."""
         self._start = start
         self._loaded = False
+        self._transforms = start.transforms if start else ()
 
     def _load(self, request: Request) -> None:
         refuse_if_too_large(request, "Press Run, which works in tiles, or Preview.")
         # What is missing though nobody painted it must not be filled from.
-        inputs = replace(request, mask=ValueMask(None)).inputs().loaded()
+        inputs = replace(request, mask=ValueMask(None), leave=None).whole_inputs().loaded()
         voxels = inputs.read()
         self._inputs = replace(inputs, signed=bool(((voxels.values < 0) & ~voxels.unknown).any()))
         self._source, self._truth = self._inputs.data, self._inputs.reference
@@ -73,7 +74,9 @@ class Strokes:
                 results.append(self._solve(request, painted, box, hole, control))
         control.send(Picture(self._data, self._limits))
         result, count = self._combined(request, results), int(np.count_nonzero(self._filled))
-        return Fill(request, self._source, self._truth, result, count, by_strokes=True)
+        left = request.leave and request.leave.missing(request.window)
+        shown = self._source, self._truth, result, count
+        return Fill(request, *shown, by_strokes=True, transforms=self._transforms, left=left)
 
     def _restore(self, erased: np.ndarray) -> None:
         box = bounding_box(erased)
@@ -88,18 +91,21 @@ class Strokes:
 
         window = window_around(box, painted.shape)
         inner = offset(box, window, inward=True)
+        inputs = self._inputs.with_mask("missing", painted).within(request.settings.max_distance)
+        inputs = inputs.with_mask("leave", request.leave and request.leave.over(painted)).crop(window)
+        filled = inputs.read(inner).fill
 
         def show(state: Progress | Result) -> Picture:
             estimate = state.data if isinstance(state, Result) else state.estimate()
             np.copyto(self._data[box], estimate[inner], where=hole)
-            for flags in (self._painted, self._filled, self._unassessed):
+            np.copyto(self._filled[box], filled, where=hole)
+            for flags in (self._painted, self._unassessed):
                 flags[box] |= hole
-            transforms = describe_transforms(estimate, state.transforms, request.settings, LIVE_FIBRES)
-            return Picture(self._data, self._limits, transforms)
+            self._transforms = describe_transforms(estimate, state.transforms, request.settings, LIVE_FIBRES)
+            return Picture(self._data, self._limits, self._transforms)
 
-        inputs = self._inputs.with_mask("missing", painted).crop(window)
         result = drive(Run(inputs, request.settings), control, show)
-        if result.history:
+        if result.history or result.status != "stopped":
             control.send(show(result))
         if result.status != "stopped":
             self._settled[box] |= hole

@@ -11,17 +11,17 @@ from qtpy.QtCore import QStandardPaths
 
 from ..._arrays.lazy import mapped
 from ..._tiling import TiledRun
-from ..state import Fill, Request
 from ..viewer.io import as_layer_data
 from .control import Control
 from .pictures import Picture, sample_of, value_range
+from .request import Fill, Request
 
 
 def solve_in_tiles(request: Request, control: Control) -> Fill:
     control.send("Too large for one piece: working in tiles…")
     scratch = tempfile.TemporaryDirectory(prefix="nltfnn-", dir=_scratch_parent(), ignore_cleanup_errors=True)
     try:
-        run = TiledRun(request.inputs(), request.settings, Path(scratch.name, "result.zarr"))
+        run = TiledRun(request.whole_inputs(), request.settings, Path(scratch.name, "result.zarr"))
         with control.interrupting(run.stop):
             for progress in run:
                 control.send(float(progress.fraction))
@@ -43,7 +43,8 @@ def solve_in_tiles(request: Request, control: Control) -> Fill:
     arrays = {name: shown(getattr(result, name)) for name in ("data", "filled", "uncertainty")}
     result = replace(result, warnings=warnings, **arrays)
     control.send(Picture(result.data, value_range(sample_of(result.data))))
-    return Fill(request, shown(request.data), None, result, None, tiled=True)
+    left = request.leave and as_layer_data(request.leave.over(request.data))
+    return Fill(request, shown(request.data), None, result, None, tiled=True, left=left)
 
 
 def _scratch_parent() -> Path:

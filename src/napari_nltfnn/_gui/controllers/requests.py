@@ -1,0 +1,108 @@
+"""From the state to a job's request, or to the reason why there can be none."""
+
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Shapes
+
+from ..._arrays.boxes import Box
+from ..jobs.request import Mask, PaintedMask, RandomMask, Request, ValueMask
+from ..state import ALL_SLICES, PAINTED, RANDOM, RANGE, VALUE, State
+from ..typed_settings import number_in
+from ..viewer import camera, geometry, io, masks, shapes
+
+
+def problem_with(state: State, blank_is_fine: bool = False) -> str | None:
+    """Why a run can't start."""
+    if problem := state.image_problem():
+        return problem
+    image, mask, reference = state.image, state.mask, state.reference
+    assert image is not None
+    shape = tuple(geometry.full_resolution(image).shape)
+    if state.kind == PAINTED:
+        if mask is None:
+            return "Press New mask to paint, or Find the damage."
+        if problem := misfit(mask, image):
+            return problem
+        blank = not mask.data if isinstance(mask, Shapes) else masks.is_blank(mask)
+        if blank and not (blank_is_fine or (state.no_data and state.fill_no_data)):
+            return (
+                f"Nothing is missing yet: {'draw' if isinstance(mask, Shapes) else 'paint'} over the damage."
+            )
+    if (leave := state.leave) is not None:
+        if state.kind == PAINTED and leave == mask:
+            return f"“{leave.name}” is both the mask and what to leave alone, under Advanced."
+        if problem := misfit(leave, image):
+            return problem
+    if reference is not None and (other := tuple(geometry.full_resolution(reference).shape)) != shape:
+        return f"The reference has shape {other}, but “{image.name}” has shape {shape}."
+    try:
+        weights = state.settings().weights
+        if state.kind == VALUE:
+            number_in(state.value, "The value")
+    except ValueError as error:
+        return str(error)
+    if weights is not None and len(weights) != len(shape):
+        return f"a needs one weight for each of the {len(shape)} axes, but has {len(weights)}."
+    return None
+
+
+def misfit(mask: Labels | Shapes, image: Image) -> str | None:
+    """Shapes are laid on the image wherever they are, so they always fit."""
+    return None if isinstance(mask, Shapes) else geometry.mask_problem(mask, image)
+
+
+def brush_depth(viewer: ViewerModel, state: State, layer: Image | Labels) -> dict[int, slice]:
+    """For each axis of `layer` that a stroke is repeated along, the slices that it goes through."""
+    hidden, shape = geometry.hidden_axes(viewer, layer), geometry.spatial_shape(layer)
+    if state.brush == ALL_SLICES:
+        return {axis: slice(0, shape[axis]) for axis in hidden}
+    if state.brush == RANGE and state.slider is not None and state.image is not None:
+        first, last = sorted((state.first_slice, state.last_slice))
+        if (axis := state.slider.index - state.image.ndim + layer.ndim) in hidden:
+            return {axis: slice(min(first, shape[axis]), min(last + 1, shape[axis]))}
+    return {}
+
+
+def snapshot(viewer: ViewerModel, state: State, mask: Labels | Shapes) -> Any:
+    """What the layer covers now, as labels."""
+    assert state.image is not None
+    if isinstance(mask, Shapes):
+        return shapes.labels_of(viewer, mask, state.image, brush_depth(viewer, state, state.image))
+    return masks.snapshot(mask)
+
+
+def random_mask_of(state: State) -> RandomMask:
+    return RandomMask(round(state.keep / 100, 6), state.seed)
+
+
+def request_from(
+    viewer: ViewerModel, state: State, preview: Box | None = None, labels: Any = None
+) -> Request:
+    """Only when there is no problem. `labels` stands in for a new snapshot of the mask."""
+    image, reference = state.image, state.reference
+    assert image is not None
+    mask: Mask
+    if (painted := state.painted_layer) is not None:
+        mask = PaintedMask(snapshot(viewer, state, painted) if labels is None else labels, image.rgb)
+    elif state.kind == RANDOM:
+        mask = random_mask_of(state)
+    else:
+        mask = ValueMask(number_in(state.value, "The value"))
+    shape = geometry.spatial_shape(image)
+    sliders = [axis for axis in geometry.hidden_axes(viewer, image) if shape[axis] > 1]
+    return Request(
+        geometry.full_resolution(image),
+        mask,
+        state.settings(),
+        reference=None if reference is None else geometry.full_resolution(reference),
+        rgb=image.rgb,
+        slider_axis=sliders[-1] if sliders else None,
+        plane=camera.plane_of(viewer, image),
+        preview=preview,
+        origin=io.volume_of(image),
+        fill_no_data=state.fill_no_data,
+        leave=None if state.leave is None else PaintedMask(snapshot(viewer, state, state.leave), image.rgb),
+        axis_names=io.axis_names(image),
+        coordinates=tuple(c and c.values for c in (io.coordinate(image, axis.index) for axis in state.axes)),
+    )

@@ -1,0 +1,49 @@
+"""Layers side by side. napari's grid has one camera, so they zoom and pan together."""
+
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+
+class SideBySide:
+    """Hides every other layer, and on leaving puts back all that it changed."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self.content: str | None = None
+        self._grid: dict[str, Any] = {}
+        self._camera: dict[str, Any] = {}
+        self._layers: dict[Layer, tuple[bool, bool]] = {}
+
+    def show(self, content: str, layers: list[Layer]) -> None:
+        viewer, grid = self._viewer, self._viewer.canvas.grid
+        if self.content is None:
+            self._grid = {name: getattr(grid, name) for name in ("enabled", "stride", "shape", "spacing")}
+            self._camera = {name: getattr(viewer.scene.camera, name) for name in ("center", "zoom")}
+        self.content = content
+        # Otherwise napari lays out the whole canvas again for each change.
+        with viewer.layers.batched_update():
+            for layer in viewer.layers:
+                self._layers.setdefault(layer, (layer.visible, layer.name_overlay.visible))
+                _show(layer, layer in layers, layer in layers)
+            grid.update({"stride": 1, "shape": (-1, -1), "spacing": 4, "enabled": True})
+
+    def leave(self, content: str) -> None:
+        """Nothing happens if other content has taken over."""
+        if self.content != content:
+            return
+        viewer, self.content = self._viewer, None
+        with viewer.layers.batched_update():
+            viewer.canvas.grid.update(self._grid)
+            for layer, before in self._layers.items():
+                if layer in viewer.layers:
+                    _show(layer, *before)
+        self._layers = {}
+        viewer.scene.camera.update(self._camera)
+
+
+def _show(layer: Layer, visible: bool, named: bool) -> None:
+    if layer.visible != visible:
+        layer.visible = visible
+    layer.name_overlay.visible = named
