@@ -5,6 +5,7 @@ from scipy.stats import ortho_group
 from solvers import plain
 from volumes import smooth_volume
 
+from napari_nltfnn._algebra.eigen import eigen_rows
 from napari_nltfnn._algebra.modes import Mode, nearest_orthogonal
 from napari_nltfnn._algebra.periodic import DifferenceSystem, difference, difference_adjoint
 from napari_nltfnn._algebra.shrinkage import log_determinant, soft
@@ -33,6 +34,19 @@ def test_shrinking_a_mode_matches_an_svd_of_every_slice(shape, fourier):
             Mode(axis, matrix, fourier=fourier).shrink(volume, shrinkage, Workers(2), out)
             shrunk = plain.shrink_mode(plain.times(volume, matrix, axis), axis, shrinkage, fourier)
             np.testing.assert_allclose(out, plain.times(shrunk, matrix.T, axis), atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64, np.complex128])
+@pytest.mark.parametrize("size", [1, 2, 30, 150])
+def test_eigenvectors_are_orthonormal_and_give_the_matrix_back(size, dtype):
+    real, imaginary = np.random.default_rng(0).normal(size=(2, 3, size, size // 2 + 1))
+    factors = real if dtype is np.float32 else real + 1j * imaginary
+    grams = factors @ factors.conj().swapaxes(1, 2) / size
+    values, rows = eigen_rows(grams.astype(dtype))
+    vectors = rows.conj().swapaxes(1, 2)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(grams), atol=2e-5)
+    np.testing.assert_allclose(rows @ vectors - np.eye(size), 0, atol=2e-5)
+    np.testing.assert_allclose(vectors * values[:, None] @ rows, grams, atol=2e-5)
 
 
 def test_faint_singular_values_beside_a_bright_one_are_shrunk_correctly():

@@ -64,6 +64,16 @@ def test_the_limit_outlasts_the_first_of_two_overlapping_runs_and_ends_with_the_
         assert (during, other.submit(blas_threads).result(), blas_threads()) == (1, 2, 2)
 
 
+def test_a_thread_with_no_task_left_helps_with_the_work_of_another():
+    both = threading.Barrier(2)
+    with closing(Workers(2)) as workers:
+        tasks = [lambda: sorted(workers.map(lambda _: both.wait(60), range(2))), lambda: "short"]
+        assert workers.together(tasks, cost=1e12) == [[0, 1], "short"]
+        workers.cancelled.set()
+        with pytest.raises(threads.Cancelled):
+            workers.together(tasks, cost=1e12)
+
+
 def test_a_kernel_compiles_where_there_is_no_folder_for_a_cache():
     # A function with no source file has no place for a cache either.
     homeless = eval(compile("lambda x: 2 * x", "no such file", "eval"))

@@ -78,12 +78,14 @@ class Mode:
         stack = np.empty(np.moveaxis(volume, self.axis, 0).shape, np.float32)
         forward = self._matrix.astype(np.float32)
         mode_product(forward, volume, self.axis, workers, np.moveaxis(stack, 0, self.axis))
-        shrunk = np.empty_like(stack) if self.learn else stack
+        # Learning needs the slices before and after, so `out` lends its memory until the end.
+        shrunk = out.reshape(stack.shape) if self.learn else stack
         self._shrink_stack(stack, shrinkage, workers, shrunk)
         if self.learn:
             self._turn_towards(shrunk, stack, workers)
         backward = self._matrix.T.astype(np.float32)
-        mode_product(backward, np.moveaxis(shrunk, 0, self.axis), self.axis, workers, out)
+        result = stack.reshape(out.shape) if self.learn else out
+        out[...] = mode_product(backward, np.moveaxis(shrunk, 0, self.axis), self.axis, workers, result)
 
     def _shrink_stack(
         self, stack: np.ndarray, shrinkage: Shrinkage, workers: Workers, out: np.ndarray

@@ -1,10 +1,8 @@
 """Shrinking the singular values of many matrices, through the Gram matrix of the short side."""
 
-from functools import partial
-
 import numpy as np
 
-from .compiling import exact_kernel
+from .eigen import eigen_rows
 from .shrinkage import Shrinkage
 from .threads import Workers
 
@@ -26,49 +24,73 @@ def shrink_slices(
         stack, out = stack.swapaxes(1, 2), out.swapaxes(1, 2)
     size = 2 if paired else 1
     size *= max(1, _BATCH_ENTRIES // (size * stack.shape[1] * stack.shape[2]))
-    batches = [slice(start, start + size) for start in range(0, len(stack), size)]
-    workers.map(partial(_shrink_pairs if paired else _shrink_real, stack, shrinkage, out), batches)
+    workers.map(
+        lambda start: _shrink(stack[start : start + size], shrinkage, out[start : start + size], paired),
+        range(0, len(stack), size),
+    )
 
 
-def _shrink_real(stack: np.ndarray, shrinkage: Shrinkage, out: np.ndarray, batch: slice) -> None:
-    out[batch] = _shrink(stack[batch], shrinkage)
+def _shrink(stack: np.ndarray, shrinkage: Shrinkage, out: np.ndarray, paired: bool) -> None:
+    """Single-precision matrices with no more rows than columns.
 
-
-def _shrink_pairs(stack: np.ndarray, shrinkage: Shrinkage, out: np.ndarray, batch: slice) -> None:
-    real, imaginary = stack[batch][::2], stack[batch][1::2]
-    matrices = np.empty_like(real, np.complex64)
-    matrices.real, matrices.imag = real, imaginary
-    shrunk = _shrink(matrices, shrinkage)
-    out[batch][::2], out[batch][1::2] = shrunk.real, shrunk.imag
-
-
-def _shrink(matrices: np.ndarray, shrinkage: Shrinkage) -> np.ndarray:
-    """Single-precision matrices, real or complex, with no more rows than columns."""
+    A complex matrix stays real, as its real part above its imaginary part, which spares every conversion.
+    """
+    matrices = stack.reshape(-1, stack.shape[1] * (1 + paired), stack.shape[2])
     energy = _largest_energy(matrices)
     if not np.isfinite(energy):
         raise FloatingPointError("The iteration diverged: a slice holds numbers that are not finite.")
-    if energy <= shrinkage.floor**2:
-        return matrices * shrinkage.slope
+    factors = _factors(matrices, energy, shrinkage, paired) if energy > shrinkage.floor**2 else None
+    if factors is None:
+        np.multiply(stack, shrinkage.slope, out=out)
+        return
+    for factor in factors[:0:-1]:
+        matrices = factor @ matrices
+    if out.flags.c_contiguous:
+        np.matmul(factors[0], matrices, out=out.reshape(len(matrices), -1, out.shape[2]))
+    else:
+        out[...] = (factors[0] @ matrices).reshape(out.shape)
+
+
+def _factors(
+    matrices: np.ndarray, energy: float, shrinkage: Shrinkage, paired: bool
+) -> list[np.ndarray] | None:
+    """The factors of the matrix that shrinks each of `matrices` from the left; None if that is the slope."""
     single = energy <= _SINGLE_PRECISION_RANGE * shrinkage.bend**2
-    exact = matrices if single else matrices.astype(np.promote_types(matrices.dtype, np.float64))
-    grams = exact @ _adjoint(exact)
+    exact = matrices if single else matrices.astype(np.float64)
+    grams = exact @ exact.swapaxes(1, 2)
+    if paired:
+        grams = _complex_grams(grams)
     # The norm of a Gram matrix is a tighter bound on the largest singular value than its trace.
     if single and _largest_energy(grams / energy) ** 0.5 * energy <= shrinkage.floor**2:
-        return matrices * shrinkage.slope
-    squares, vectors = _single_precision_eigh(grams) if single else np.linalg.eigh(grams)
+        return None
+    squares, rows = eigen_rows(grams)
     values = np.sqrt(np.maximum(squares, 1e-60))
     gains = (shrinkage.apply(values) / values).astype(np.float32)
     rank = np.count_nonzero(gains.any(axis=0))
     kept = slice(gains.shape[1] - rank, None)
-    basis = vectors[:, :, kept].astype(matrices.dtype)
-    scaled = basis * gains[:, None, kept]
-    if 2 * rank <= gains.shape[1]:
-        return scaled @ (_adjoint(basis) @ matrices)
-    return (scaled @ _adjoint(basis)) @ matrices
+    adjoint = rows[:, kept].astype(np.complex64 if paired else np.float32, copy=False)
+    scaled = (adjoint.conj() * gains[:, kept, None]).swapaxes(1, 2)
+    factors = [scaled, adjoint] if 2 * rank <= gains.shape[1] else [scaled @ adjoint]
+    return [_as_real(factor) for factor in factors] if paired else factors
 
 
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return (matrices.conj() if np.iscomplexobj(matrices) else matrices).swapaxes(1, 2)
+def _as_real(matrices: np.ndarray) -> np.ndarray:
+    """The real matrices that act on A above B as these do on A + iB."""
+    count, rows, columns = matrices.shape
+    result = np.empty((count, 2, rows, 2, columns), np.float32)
+    result[:, 0, :, 0] = result[:, 1, :, 1] = matrices.real
+    result[:, 1, :, 0] = matrices.imag
+    np.negative(matrices.imag, out=result[:, 0, :, 1])
+    return result.reshape(count, 2 * rows, 2 * columns)
+
+
+def _complex_grams(grams: np.ndarray) -> np.ndarray:
+    """(A + iB)·(A + iB)ᴴ, from the Gram matrix of A above B."""
+    half = grams.shape[1] // 2
+    result = np.empty((len(grams), half, half), np.promote_types(grams.dtype, np.complex64))
+    np.add(grams[:, :half, :half], grams[:, half:, half:], out=result.real)
+    np.subtract(grams[:, half:, :half], grams[:, :half, half:], out=result.imag)
+    return result
 
 
 def _largest_energy(matrices: np.ndarray) -> float:
@@ -76,17 +98,3 @@ def _largest_energy(matrices: np.ndarray) -> float:
         matrices = matrices.swapaxes(1, 2)
     rows = matrices.reshape(len(matrices), -1)
     return float(np.vecdot(rows, rows).real.max())
-
-
-@exact_kernel
-def _single_precision_eigh(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """NumPy's eigh would work in double precision, and SciPy's would hold the interpreter's lock."""
-    squares = np.empty(grams.shape[:2])
-    vectors = np.empty_like(grams)
-    for index in range(len(grams)):
-        values, basis = np.linalg.eigh(grams[index])
-        for row in range(len(values)):
-            squares[index, row] = values[row]
-            for column in range(len(values)):
-                vectors[index, row, column] = basis[row, column]
-    return squares, vectors

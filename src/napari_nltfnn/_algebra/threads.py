@@ -1,7 +1,7 @@
 """Threads over slices, with BLAS held to one thread only while they compute."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -31,7 +31,7 @@ class Workers:
     def __init__(self, count: int | None = None, cancelled: threading.Event | None = None) -> None:
         self.count = count or core_count()
         self.cancelled = cancelled or threading.Event()
-        self._pool = ThreadPoolExecutor(max(1, self.count - 1), "nltfnn")
+        self._pool = ThreadPoolExecutor(self.count, "nltfnn")
 
     def alone(self) -> "Workers":
         """Workers for use inside `map`: one thread, stopped together with these."""
@@ -70,6 +70,18 @@ class Workers:
         for other in others:
             other.result()
         return results
+
+    def together(self, tasks: Sequence[Callable[[], Value]], cost: float) -> list[Value]:
+        """Run tasks that use these workers themselves. A thread with no task left helps the others.
+
+        That keeps the cores busy through the parts of a task that cannot be shared out.
+        """
+        if self.count == 1 or cost < _WORTH_A_THREAD * len(tasks):
+            return [task() for task in tasks]
+        # Only the pool's threads can take up shared work, so the calling thread stands aside.
+        futures = [self._pool.submit(single_threaded_blas()(task)) for task in tasks]
+        wait(futures)
+        return [future.result() for future in futures]
 
     def parts(self, length: int, cost: float) -> list[slice]:
         """Consecutive parts of `range(length)` to share out; `cost` is the multiply-adds of the whole."""

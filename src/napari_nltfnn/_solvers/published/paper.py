@@ -8,11 +8,12 @@ for Tensor Completion". The names are the paper's symbols; docs/methods.md lists
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._algebra.compiling import exact_kernel
+from ..._algebra.compiling import exact_kernel, inlined
 from ..._algebra.modes import Mode
 from ..._algebra.shrinkage import Shrinkage, log_determinant
 from ..._algebra.threads import Workers
@@ -35,30 +36,42 @@ def algorithm_1(
     problem: Problem, parameters: Parameters, shrinkage: Callable[[float], Shrinkage]
 ) -> Iterator[Step]:
     assert parameters.weights is not None and parameters.tau is not None
-    b, workers = problem.values, problem.workers
+    workers, weights = problem.workers, parameters.weights
+    # The objective treats its axes alike. With the shortest first, every product has long rows.
+    order = np.argsort(problem.values.shape, kind="stable").tolist()
+    back = np.argsort(order)
+    b, missing = (np.ascontiguousarray(each.transpose(order)) for each in (problem.values, problem.missing))
     modes = [Mode(axis, np.eye(size), fourier=True, learn=True) for axis, size in enumerate(b.shape)]
     variation = TotalVariation(b.shape, parameters.tau, workers)
     # x[i] holds X_i ×_i L_iᵀ, the only form in which X_i is used.
     x, y, n, w = np.zeros((4, 3, *b.shape), np.float32)
-    q, e, p = np.zeros((3, *b.shape), np.float32)
+    m, q, e, p = np.zeros((4, *b.shape), np.float32)
     z = b.copy()
+
+    def update_mode(i: int, mu: float) -> float:
+        _pointwise(_update_y, workers, mu, x[i], y[i], n[i], w[i], z)
+        modes[i].shrink(x[i], shrinkage(weights[order[i]] / mu), workers, out=x[i])
+        return np.max(_pointwise(_update_n, workers, mu, x[i], y[i], n[i]))
+
+    def update_m(mu: float) -> float:
+        np.add(z, np.multiply(q, -1 / mu, out=m), out=m)
+        return variation.update(m, mu)[1]
+
     for iteration, mu in parameters.penalties():
-        for i, mode in enumerate(modes):
-            _pointwise(_update_y, workers, mu, x[i], y[i], n[i], w[i], z)
-            mode.shrink(x[i], shrinkage(parameters.weights[i] / mu), workers, out=x[i])
-        m, gradient_gap = variation.update(z - q * (1 / mu), mu)
-        gaps = _pointwise(_update_z, workers, mu, *y, *w, m, q, e, p, z, b, problem.missing)
-        change, smooth_gap, data_gap = np.max(gaps, axis=0).tolist()
-        mode_gaps = [_pointwise(_update_n_w, workers, mu, x[i], y[i], n[i], w[i], z) for i in range(3)]
-        transform_gap, consensus_gap = np.max(mode_gaps, axis=(0, 1)).tolist()
+        # The first mode comes last, because nearly all of its work can be shared out.
+        tasks = [partial(update_m, mu), *(partial(update_mode, i, mu) for i in (2, 1, 0))]
+        gradient_gap, *transform_gaps = workers.together(tasks, b.size * sum(b.shape))
+        gaps = _pointwise(_update_z, workers, mu, *y, *w, m, q, e, p, z, b, missing)
+        change, consensus_gap, smooth_gap, data_gap = np.max(gaps, axis=0).tolist()
         residuals = {
-            "X L' = Y": transform_gap,
+            "X L' = Y": float(np.max(transform_gaps)),
             "Y = Z": consensus_gap,
             "F = D M": gradient_gap,
             "M = Z": smooth_gap,
             "Z + E = B": data_gap,
         }
-        step = parameters.step(iteration, z, tuple(mode.transform for mode in modes), change, residuals)
+        transforms = tuple(modes[i].transform for i in back)
+        step = parameters.step(iteration, z.transpose(back), transforms, change, residuals)
         yield step
         if step.converged:
             return
@@ -83,6 +96,28 @@ def _update_y(mu: np.float32, x: Voxels, y: Voxels, n: Voxels, w: Voxels, z: Vox
         x[v] = y[v] - n[v] / mu
 
 
+@inlined
+def _larger(bits: np.int32, gap: np.float32) -> np.int32:
+    """Magnitudes are compared by their bits, because a maximum of floats would not be vectorised."""
+    return np.int32(max(bits, np.float32(abs(gap)).view(np.int32)))
+
+
+@inlined
+def _magnitude(bits: np.int32) -> np.float32:
+    return np.int32(bits).view(np.float32)
+
+
+@exact_kernel
+def _update_n(mu: np.float32, x: Voxels, y: Voxels, n: Voxels) -> np.float32:
+    """N_i. Returns the largest of X_i ×_i L_iᵀ − Y_i."""
+    largest = np.int32(0)
+    for v in range(x.size):
+        gap = x[v] - y[v]
+        largest = _larger(largest, gap)
+        n[v] += mu * gap
+    return _magnitude(largest)
+
+
 @exact_kernel
 def _update_z(
     mu: np.float32,
@@ -99,32 +134,23 @@ def _update_z(
     z: Voxels,
     b: Voxels,
     missing: Voxels,
-) -> tuple[np.float32, np.float32, np.float32]:
-    """Z, E, Q and P. Returns the largest change of Z, and of M − Z and Z + E − B."""
-    change = smooth_gap = data_gap = np.float32(0)
+) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """Z, E, W_i, Q and P. Returns the largest change of Z, and of Y_i − Z, M − Z and Z + E − B."""
+    change = consensus_gap = smooth_gap = data_gap = np.int32(0)
     for v in range(z.size):
         pulls = (w1[v] + w2[v] + w3[v] + q[v] - p[v]) / mu
         new = (y1[v] + y2[v] + y3[v] + m[v] + b[v] - e[v] + pulls) / np.float32(5)
         # The paper prints +P/μ, which does not minimise its own subproblem.
         slack = (b[v] - new - p[v] / mu) * np.float32(missing[v])
+        first, second, third = y1[v] - new, y2[v] - new, y3[v] - new
         smooth, data = m[v] - new, new + slack - b[v]
-        change = max(change, abs(new - z[v]))
-        smooth_gap, data_gap = max(smooth_gap, abs(smooth)), max(data_gap, abs(data))
+        change = _larger(change, new - z[v])
+        consensus_gap = _larger(_larger(_larger(consensus_gap, first), second), third)
+        smooth_gap, data_gap = _larger(smooth_gap, smooth), _larger(data_gap, data)
         z[v], e[v] = new, slack
+        w1[v] += mu * first
+        w2[v] += mu * second
+        w3[v] += mu * third
         q[v] += mu * smooth
         p[v] += mu * data
-    return change, smooth_gap, data_gap
-
-
-@exact_kernel
-def _update_n_w(
-    mu: np.float32, x: Voxels, y: Voxels, n: Voxels, w: Voxels, z: Voxels
-) -> tuple[np.float32, np.float32]:
-    """N_i and W_i. Returns the largest of X_i ×_i L_iᵀ − Y_i and of Y_i − Z."""
-    transform_gap = consensus_gap = np.float32(0)
-    for v in range(z.size):
-        transform, consensus = x[v] - y[v], y[v] - z[v]
-        transform_gap, consensus_gap = max(transform_gap, abs(transform)), max(consensus_gap, abs(consensus))
-        n[v] += mu * transform
-        w[v] += mu * consensus
-    return transform_gap, consensus_gap
+    return _magnitude(change), _magnitude(consensus_gap), _magnitude(smooth_gap), _magnitude(data_gap)

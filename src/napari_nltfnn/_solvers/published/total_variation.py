@@ -35,7 +35,8 @@ class TotalVariation:
             self._multiplier[axis] += gap
             return residual
 
-        for pull in self._workers.map(update_f, range(3)):
-            anchor += pull
+        # One axis at a time, which holds the fewest copies of the volume.
+        for axis in range(3):
+            anchor += update_f(axis)
         smooth = self._system.solve(anchor, self._workers)
-        return smooth, max(self._workers.map(update_t, range(3)))
+        return smooth, max(map(update_t, range(3)))
