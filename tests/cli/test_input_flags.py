@@ -60,6 +60,7 @@ def with_palette(colours):
         ("red.jpg", picture([255, 0, 0], [0, 0, 0]), {"subsampling": 0}, "not binary"),
         ("black on clear.png", picture([0, 255], [0, 0]), {}, None),
         ("glaze.png", picture([9, 200, 9, 100], [255, 255, 255, 0]), {}, None),
+        ("glaze.tif", picture([0, 0, 0, 255], [255, 255, 255, 0]), {}, None),
         ("red on white.bmp", picture([255, 0, 0], [255, 255, 255]), {}, "no black background"),
         ("palette.png", with_palette([68, 1, 84, 253, 231, 37]), {}, "no black background"),
         ("clear palette.png", with_palette([255, 255, 255, 0, 0, 0]), {"transparency": 0}, None),
@@ -70,6 +71,22 @@ def test_a_painted_picture_marks_its_paint(name, image, options, note, capsys):
     assert (filled_by(f"--mask {name}") == SPOT).all()
     said = capsys.readouterr().err
     assert f"mask {name}" not in said if note is None else note in said
+
+
+def test_colour_masks_on_a_stack_and_on_a_colour_image(capsys):
+    tifffile.imwrite(
+        "stack.tif",
+        np.stack([picture([255, 40, 0], [0] * 3)] * 5),
+        photometric="rgb",
+        metadata={"axes": "ZYXS"},
+    )
+    assert (filled_by("--mask stack.tif") == SPOT).all()
+    Image.fromarray(np.uint8(255 * TRUTH[:3].transpose(1, 2, 0))).save("photo.png")
+    picture([255, 40, 0], [0] * 3).save("orange.png")
+    assert (filled_by("--mask orange.png", "photo.png") == SPOT[..., None]).all()
+    picture([255, 0, 0], [0] * 3).save("red.png")
+    assert filled_by("--mask red.png", "photo.png").sum(axis=(0, 1)).tolist() == [SPOT.sum(), 0, 0]
+    assert capsys.readouterr().err.count("pure colours") == 1
 
 
 def test_a_mask_file_with_its_own_no_data_or_one_flag_a_band():

@@ -49,6 +49,7 @@ def through_jpeg(picture, quality):
         (SPOT + np.random.default_rng(0).normal(0, 1e-7, SPOT.shape), "not binary"),
         (through_jpeg(SPOT * np.uint8(255), 50), "not binary"),
         (through_jpeg(SPOT * np.uint8(255), 90), "not binary"),
+        (np.where(SPOT, 255 - ROWS % 2, RADIUS == 9), "not binary"),
         (np.where(COLUMNS > 22, -1, 1) * SPOT, "negative and positive"),
     ],
 )

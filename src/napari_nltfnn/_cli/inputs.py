@@ -55,16 +55,33 @@ def inputs_of(
 
 def _flags(mask: Volume, volume: Volume, notes: list[str]) -> Any:
     name = f"mask {mask.path.name}" if mask.path else "mask"
-    # In an image of the same shape, each channel can have a mask of its own.
-    if mask.opacity is not None or (mask.axes == "YXS" and mask.data.shape != volume.data.shape):
-        mask = replace(mask, data=paint_of(np.atleast_3d(mask.data), mask.opacity, name, notes), axes="YX")
-        mask = replace(
-            mask, scale=None, units=None, origin=None, dimensions=None, coordinates=None, lost=None
-        )
+    if _is_painted(mask, volume, name, notes):
+        colours = np.asarray(mask.data) if mask.axes != "YX" else np.asarray(mask.data)[..., None]
+        paint = replace(mask, data=paint_of(colours, mask.opacity, name, notes)[..., None], lost=None)
+        axes = (mask.axes or "").removesuffix("S")
+        mask = replace(paint, data=paint.data[..., 0]) if axes == mask.axes else paint.arranged(axes)
     elif mask.nodata and not mask.bad_slices:
         mask = _blanked(mask)
     flags = as_flags(mask.data, name, notes, lossy=mask.lossy)
     return fitted(_laid_over(replace(mask, data=flags), volume, notes), name, tuple(volume.data.shape))
+
+
+def _is_painted(mask: Volume, volume: Volume, name: str, notes: list[str]) -> bool:
+    """Whether its channels are the colour of paint. In data of the same shape they can be masks apart."""
+    if mask.opacity is not None or not (mask.axes or "").endswith("S"):
+        return mask.opacity is not None
+    if mask.data.shape != volume.data.shape:
+        return True
+    if not (volume.axes or "").endswith("S") or (top := (colours := np.asarray(mask.data)).max()) <= 1:
+        return False
+    if not np.isin(colours, (0, top)).all() or (colours.shape[-1] == 4 and colours[..., 3].all()):
+        return True
+    if (colours != colours[..., :1]).any():
+        notes.append(
+            f"The {name} is in pure colours, so each of its channels marks that channel of the image alone. "
+            "To mark whole pixels, paint in white."
+        )
+    return False
 
 
 def _laid_over(other: Volume, volume: Volume, notes: list[str]) -> Any:

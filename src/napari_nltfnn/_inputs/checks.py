@@ -13,7 +13,11 @@ def as_array(data: Any, name: str) -> Any:
         variables = ", ".join(map(str, data.data_vars))
         raise ValueError(f"The {name} is a Dataset. Pass one of its variables: {variables}.")
     data = _with_own_mask(data)
-    if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
+    if not (
+        hasattr(data, "shape")
+        and hasattr(data, "__getitem__")
+        and isinstance(getattr(data, "dtype", None), np.dtype)
+    ):
         try:
             data = np.ma.stack([as_array(part, name) for part in data]) if _hides(data) else np.asarray(data)
         except ValueError as error:

@@ -58,8 +58,10 @@ class Labels:
             return other
         ours = self.xarray.get("coords", {})
         for dim in (dim for dim in other.dims if dim in ours and dim in list(getattr(other, "coords", ()))):
+            if other[dim].variable.equals(ours[dim].variable):
+                continue
             if (order := _order(np.asarray(other[dim]), np.asarray(ours[dim]))) is not None:
-                other = other if np.array_equal(order, range(len(order))) else other.isel({dim: order})
+                other = other.isel({dim: order})
             else:
                 notes.append(f"The {name}'s coordinates along {dim} are not the data's. They were ignored.")
         own = [str(dim) for dim in other.dims]
@@ -93,9 +95,12 @@ def _order(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray | None:
     """The indices that turn their coordinates into ours, if these are the same but for order and rounding."""
     if theirs.shape != ours.shape:
         return None
-    order = np.argsort(theirs, kind="stable")[np.argsort(np.argsort(ours, kind="stable"))]
+    try:
+        order = np.argsort(theirs, kind="stable")[np.argsort(np.argsort(ours, kind="stable"))]
+    except TypeError:  # objects that have no order
+        return None
     if {theirs.dtype.kind, ours.dtype.kind} <= set("iuf") and len(ours) > 1:
-        same = np.allclose(theirs[order], ours, rtol=0, atol=0.25 * np.diff(np.sort(ours)).min())
+        same = bool((abs(theirs[order] - ours.astype(float)) <= 0.25 * np.diff(np.sort(ours)).min()).all())
     else:
         same = np.array_equal(theirs[order], ours)
     return order if same else None
@@ -104,7 +109,9 @@ def _order(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray | None:
 def _numbers(values: np.ndarray, length: int) -> np.ndarray | None:
     if values.shape != (length,):
         return None
-    if values.dtype.kind == "O" and hasattr(values[0], "timetuple"):  # dates of Python, or of other calendars
+    if values.dtype.kind == "O" and all(
+        hasattr(value, "timetuple") for value in values
+    ):  # dates of Python, or of other calendars
         return np.array([(value - values[0]).total_seconds() / 86400 for value in values])
     if values.dtype.kind in "mM":
         values = (values - values[0]) / np.timedelta64(1, "D")

@@ -19,7 +19,9 @@ _LOWEST_SCALE = 64
 # Labels come in patches of one value. In a mask with shades, a faint voxel borders on another shade.
 _BORDERING_SHARE = 0.7
 # The ripples of a JPEG are sparser, but its many values all lie near the two ends of the scale.
-_RIPPLES_SHARE, _RIPPLES_LEVELS = 0.25, 6
+_RIPPLES_SHARE = 0.25
+# These are left even at the highest quality.
+_RIPPLES = {1, 254, 255}
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,9 @@ def fitted(flags: Any, name: str, shape: tuple[int, ...]) -> Any:
 
 def paint_of(colours: np.ndarray, opacity: np.ndarray | None, name: str, notes: list[str]) -> np.ndarray:
     """How strongly each pixel of a picture is painted. The channels of `colours` come last."""
-    colours = colours[..., :3].astype(np.float32)
+    if colours.shape[-1] in (2, 4):
+        colours, opacity = colours[..., :-1], colours[..., -1]
+    colours = colours.astype(np.float32)
     if opacity is not None and opacity.min() < opacity.max():
         brightness = colours.max(axis=-1)[opacity > opacity.max() / 2]
         if brightness.min() == 0 < brightness.max():
@@ -125,8 +129,9 @@ def _rule_for(mask: Any, name: str, notes: list[str], lossy: bool) -> _Rule:
         notes.append(f"The {name} is NaN or no-data in places. Those count as not marked.")
     top = max(levels, default=0)
     may_fade = len(levels) > 2 and 0 < top < np.inf and (not whole or top >= _LOWEST_SCALE)
-    rippled = len(levels) >= _RIPPLES_LEVELS and not any(0.25 * top < level < 0.75 * top for level in levels)
-    least = _RIPPLES_SHARE if rippled else _BORDERING_SHARE
+    two_ended = not any(0.25 * top < level < 0.75 * top for level in levels)
+    lossy |= two_ended and levels >= _RIPPLES
+    least = _RIPPLES_SHARE if two_ended and len(levels) > 5 else _BORDERING_SHARE
     if may_fade and (lossy or _bordering_share(mask, boxes, top / 2) > least):
         notes.append(
             f"The {name} is not binary: it has faint values, as a probability map or a smoothed or JPEG "

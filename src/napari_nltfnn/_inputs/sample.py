@@ -23,6 +23,8 @@ class Sample:
     values: np.ndarray  # as float64
     fill: np.ndarray
     unknown: np.ndarray
+    observed: np.ndarray  # values from all over the image where it is in memory, or else those above
+    share: float  # of the voxels that are to be filled
     dtype: np.dtype
     labels: Labels
 
@@ -49,11 +51,19 @@ class Sample:
         for choice in product(*runs):
             source, target = zip(*choice, strict=True)
             piece = unscored.read(source, lambda: None)
-            with np.errstate(all="ignore"):
-                values[target], fill[target], unknown[target] = piece.values, piece.fill, piece.unknown
-        # Sums and differences of the largest floats would overflow.
-        np.clip(values, -1e150, 1e150, out=values, where=np.isfinite(values))
-        return None if unknown.all() else cls(values, fill, unknown, inputs.dtype, inputs.labels)
+            values[target], fill[target], unknown[target] = (
+                _as_floats(piece.values),
+                piece.fill,
+                piece.unknown,
+            )
+        if unknown.all():
+            return None
+        observed, share = values[~unknown], float(fill.mean())
+        if voxels is not None and values.size < voxels.fill.size:
+            picks = np.random.default_rng(0).integers(voxels.fill.size, size=_VOXELS // 4)
+            share, picks = float(voxels.fill.flat[picks].mean()), picks[~voxels.unknown.flat[picks]]
+            observed = _as_floats(voxels.values.flat[picks]) if picks.size >= 1000 else observed
+        return cls(values, fill, unknown, observed, share, inputs.dtype, inputs.labels)
 
     @property
     def is_integer(self) -> bool:
@@ -62,10 +72,6 @@ class Sample:
     @property
     def largest_of_type(self) -> float:
         return float(np.iinfo(self.dtype).max) if self.dtype.kind in "iu" else np.inf
-
-    @cached_property
-    def observed(self) -> np.ndarray:
-        return self.values[~self.unknown]
 
     @cached_property
     def hidden(self) -> np.ndarray:
@@ -80,24 +86,32 @@ class Sample:
     @cached_property
     def levels(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct observed values in rising order, and how often each occurs."""
-        return np.unique(self.observed, return_counts=True)
+        return np.unique(self.values[~self.unknown], return_counts=True)
 
     @cached_property
     def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
         """The two values of each observed pair, along the two longest axes."""
-        pairs = [self._pairs(axis, 1) for axis in ranked_axes(self.values.shape)[-2:] or [0]]
+        pairs = [self._pairs(axis, 1, ~self.unknown) for axis in ranked_axes(self.values.shape)[-2:] or [0]]
         return np.concatenate([one for one, _ in pairs]), np.concatenate([other for _, other in pairs])
 
-    def roughness(self, axis: int, step: int) -> float:
-        """The mean difference between observed voxels that lie `step` apart. NaN if there are few."""
-        one, other = self._pairs(axis, step)
+    def roughness(self, axis: int, step: int = 1, *, hidden: bool = False) -> float:
+        """The mean difference between observed, or hidden, voxels `step` apart. NaN if there are few."""
+        one, other = self._pairs(
+            axis, step, self.fill & np.isfinite(self.values) if hidden else ~self.unknown
+        )
         return float(abs(one - other).mean()) if one.size >= 100 else np.nan
 
-    def _pairs(self, axis: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+    def _pairs(self, axis: int, step: int, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         before = (slice(None),) * axis
         first, second = (*before, slice(None, -step)), (*before, slice(step, None))
-        both = ~(self.unknown[first] | self.unknown[second])
+        both = among[first] & among[second]
         return self.values[first][both], self.values[second][both]
+
+
+def _as_floats(values: np.ndarray) -> np.ndarray:
+    """With NaN for what is not finite, and clipped, since sums of the largest floats would overflow."""
+    with np.errstate(all="ignore"):
+        return np.where(np.isfinite(values), values.astype(np.float64).clip(-1e150, 1e150), np.nan)
 
 
 def _runs(length: int, room: int, places: list[int]) -> list[tuple[slice, slice]]:

@@ -39,11 +39,11 @@ def _inverted_mask(sample: Sample) -> str | None:
     hidden = sample.hidden
     if not hidden.size or not (spread := np.ptp(np.quantile(hidden, [0.1, 0.9]))):
         return None
-    share = sample.fill.mean()
-    blank = np.ptp(np.quantile(sample.observed, [0.01, 0.99])) < 0.1 * spread
-    if share > 0.2 and blank and np.mean(abs(np.diff(hidden))) < 0.3 * spread:
+    blank = np.ptp(np.quantile(sample.observed, [0.01, 0.99])) < 0.2 * spread
+    smooth = (sample.roughness(axis, hidden=True) < 0.3 * spread for axis in range(sample.fill.ndim))
+    if sample.share > 0.05 and blank and any(smooth):
         spared = "spares only voxels of nearly one value"
-    elif share > 0.8 and _solid_part(~sample.unknown).sum() > 0.5 * sample.observed.size:
+    elif sample.share > 0.8 and _solid_part(~sample.unknown).sum() > 0.5 * np.count_nonzero(~sample.unknown):
         spared = "covers nearly all of the image, and spares a compact patch"
     else:
         return None
@@ -73,7 +73,7 @@ def _classes(sample: Sample, settings: Settings) -> str | None:
 
 def _angles(sample: Sample, settings: Settings) -> str | None:
     """The range is a whole period, and neighbours jump from one end of it to the other."""
-    span = np.ptp(sample.observed)
+    span = np.ptp(sample.levels[0])
     if not any(0.97 <= span / period <= 1.001 for period in _PERIODS):
         return None
     one, other = sample.neighbours
@@ -110,7 +110,8 @@ def _saturation(sample: Sample, settings: Settings) -> str | None:
     hidden, (usual, bright, highest) = sample.hidden, np.quantile(sample.observed, [0.5, 0.8, 1])
     if not hidden.size or not sample.rim.size or hidden.min() != (value := hidden.max()):
         return None
-    if not highest < value < highest + (highest - usual) or np.quantile(sample.rim, 0.25) <= bright:
+    highest = max(highest, sample.levels[0][-1])
+    if not highest < value < highest + (highest - usual) or np.median(sample.rim) <= bright:
         return None
     if settings.bounds and settings.bounds[0] is not None:
         return None
@@ -123,12 +124,9 @@ def _saturation(sample: Sample, settings: Settings) -> str | None:
 def _mosaic(sample: Sample, settings: Settings) -> str | None:
     """Along two axes, a voxel is more like the one a whole cell away than like the next."""
     axes = [axis for axis, length in enumerate(sample.values.shape) if length >= 12]
-    next_door = {axis: sample.roughness(axis, 1) for axis in axes}
+    next_door = {axis: sample.roughness(axis) for axis in axes}
     for cell in (2, 3, 4, 5):
-        # Two axes have to agree, so the first need not be tried alone.
-        if not any(found := [1.5 * sample.roughness(axis, cell) < next_door[axis] for axis in axes[1:]]):
-            continue
-        if sum(found) + (1.5 * sample.roughness(axes[0], cell) < next_door[axes[0]]) >= 2:
+        if sum(1.5 * sample.roughness(axis, cell) < next_door[axis] for axis in axes) >= 2:
             return (
                 f"The data looks like a raw colour mosaic, such as a Bayer pattern, with cells of {cell} by "
                 f"{cell} pixels. A fill mixes the colours: fill each colour's pixels apart."
