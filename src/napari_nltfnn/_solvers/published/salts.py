@@ -3,8 +3,8 @@
     minimise  Σ_k a_k Σ σᵖ(slices of Z ×_k L_k)  over Z and orthogonal L_k, with Z = B where observed
 
 T. Wu, B. Gao, J. Fan, J. Xue and W. L. Woo, "Low-rank tensor completion based on self-adaptive learnable
-transforms", IEEE TNNLS, 2022. Built from a description of the model, with settings of our own: we had
-neither the authors' code nor theirs.
+transforms", IEEE TNNLS, 2022. Built from a description of the model, with settings of our own, not
+the authors'.
 """
 
 from collections.abc import Iterator
