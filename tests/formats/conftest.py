@@ -1,6 +1,9 @@
 import pytest
+from napari.components import ViewerModel
+from npe2 import PluginManifest
 
 from napari_nltfnn._formats import libraries
+from napari_nltfnn._gui.viewer import io
 
 
 @pytest.fixture
@@ -19,3 +22,22 @@ def without(monkeypatch):
         monkeypatch.setattr(libraries, "import_module", refuse)
 
     return hide
+
+
+@pytest.fixture(scope="session")
+def manifests():
+    return [PluginManifest.from_distribution(package) for package in ("napari-nltfnn", "napari")]
+
+
+@pytest.fixture
+def viewer(npe2pm, manifests):
+    for manifest in manifests:
+        npe2pm.register(manifest, warn_disabled=False)
+    return ViewerModel()
+
+
+@pytest.fixture
+def told(monkeypatch):
+    """The warnings that napari is asked to show."""
+    monkeypatch.setattr(io, "show_warning", (notices := []).append)
+    return notices

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
-from napari.components import ViewerModel
-from npe2 import PluginManifest
 
 from napari_nltfnn._formats import Volume, opening, read_one, save_result, write
 from napari_nltfnn._gui.viewer import io
@@ -15,25 +13,6 @@ from napari_nltfnn._gui.viewer import io
 PLUGIN = "napari-nltfnn"
 CUBE = np.arange(6 * 7 * 3, dtype=np.int16).reshape(6, 7, 3)
 AFFINE = np.array([[0, -0.5, 0, 10], [0.25, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
-
-
-@pytest.fixture(scope="module")
-def manifests():
-    return [PluginManifest.from_distribution(package) for package in (PLUGIN, "napari")]
-
-
-@pytest.fixture
-def viewer(npe2pm, manifests):
-    for manifest in manifests:
-        npe2pm.register(manifest, warn_disabled=False)
-    return ViewerModel()
-
-
-@pytest.fixture
-def told(monkeypatch):
-    """The warnings that napari is asked to show."""
-    monkeypatch.setattr(io, "show_warning", (notices := []).append)
-    return notices
 
 
 @pytest.mark.parametrize("name", ["head.nii.gz", "HEAD.NII"])

@@ -6,11 +6,14 @@ Values are read as stored: `scale_factor` and `add_offset` stay attributes, so o
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays.boxes import compact_block
+from .._arrays.lazy import mapped
 from .declaration import VOXEL_SIZE, Keeps
 from .units import is_length, is_time, symbol
 from .versioned import plain
@@ -22,7 +25,7 @@ KEEPS = (*VOXEL_SIZE, Keeps.ORIGIN, Keeps.MAP, Keeps.WAVELENGTHS, Keeps.COORDINA
 RAW = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False, "decode_coords": "all"}
 
 _LOCATIONS = ("lat", "lon", "latitude", "longitude", "glt_x", "glt_y")
-_MARKS = ("_FillValue", "missing_value")
+MARKS = ("_FillValue", "missing_value")
 _LONGITUDE_LATITUDE = "EPSG:4326"
 
 
@@ -40,6 +43,19 @@ def variable_names(groups: Mapping[str, Any]) -> list[str]:
     return [_joined(group, name) for group, dataset in groups.items() for name in dataset.data_vars]
 
 
+def variable_of(groups: Mapping[str, Any], name: str) -> Any:
+    group, _, leaf = name.rpartition("/")
+    return groups[f"/{group}"][leaf]
+
+
+def finished(volume: Volume, filled: Any) -> Volume:
+    """A fill outside the valid range would read as missing."""
+    limits = _valid_range(volume.value_header, volume.data.dtype)
+    if limits is None or filled is None:
+        return volume
+    return replace(volume, data=mapped(partial(_clipped, *limits), volume.data.dtype, volume.data, filled))
+
+
 def dataset_of(volume: Volume, source: Any = None) -> Any:
     """A dataset of this one variable. `source` is one on the same grid, whose coordinates it gets."""
     import dask.array
@@ -51,7 +67,7 @@ def dataset_of(volume: Volume, source: Any = None) -> Any:
     lazy = dask.array.from_array(data, chunks, name=False, fancy=False, meta=np.empty(0, data.dtype))
     dtype = {"bool": "uint8", "float16": "float32"}.get(data.dtype.name, data.dtype.name)
     attributes = {
-        key: value for key, value in volume.value_header.items() if key not in (*_MARKS, "_Unsigned")
+        key: value for key, value in volume.value_header.items() if key not in (*MARKS, "_Unsigned")
     }
     if source is not None:
         dimensions, coordinates = source.dims, source.coords
@@ -60,6 +76,13 @@ def dataset_of(volume: Volume, source: Any = None) -> Any:
         dimensions = _dimension_names(volume)
         coordinates = _coordinates(volume, dimensions)
         mapping = "crs" if "crs" in coordinates else None
+    for key in attributes.keys() & {
+        "valid_range",
+        "valid_min",
+        "valid_max",
+    }:  # they count in the values' type
+        if _valid_range(attributes, data.dtype):
+            attributes[key] = np.array(attributes[key], dtype)
     variable = xarray.DataArray(lazy.astype(dtype), coordinates, dimensions, attrs=attributes)
     variable.encoding = {"_FillValue": None} | ({"grid_mapping": mapping} if mapping else {})
     if volume.nodata is not None and _fits(volume.nodata, np.dtype(dtype)):
@@ -80,8 +103,7 @@ def source_variable(volume: Volume, groups: Mapping[str, Any], known: list[Volum
         if other.name == name and other.data.shape == ours.data.shape:
             if any(getattr(other, field) != getattr(ours, field) for field in fields):
                 return None
-            group, _, leaf = other.name.rpartition("/")
-            variable = groups[f"/{group}"][leaf]
+            variable = variable_of(groups, other.name)
             return variable.assign_coords(
                 {key: value.load().variable for key, value in variable.coords.items()}
             )
@@ -102,6 +124,26 @@ def _fits(value: float, dtype: np.dtype) -> bool:
     return dtype.kind == "f" or (value % 1 == 0 and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max)
 
 
+def _valid_range(attributes: Mapping[str, Any], dtype: np.dtype) -> tuple[float, float] | None:
+    """None too where it is not in the stored values' terms, as some packed products give it."""
+    ends = attributes.get("valid_range") or [attributes.get("valid_min"), attributes.get("valid_max")]
+    usable = (int, float) if dtype.kind == "f" else (int,)
+    if not isinstance(ends, list) or len(ends) != 2 or "_Unsigned" in attributes:
+        return None
+    low, high = (
+        end if type(end) in usable else far for end, far in zip(ends, (-np.inf, np.inf), strict=True)
+    )
+    return (low, high) if low < high and np.isfinite([low, high]).any() else None
+
+
+def _outside(low: float, high: float, values: np.ndarray) -> np.ndarray:
+    return (values < low) | (values > high)
+
+
+def _clipped(low: float, high: float, values: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    return np.where(filled, np.clip(values, low, high), values)
+
+
 def _attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
     values = {key: plain(value) for key, value in attributes.items() if not isinstance(value, bytes)}
     return {key: value for key, value in values.items() if value is not None}
@@ -111,15 +153,17 @@ def _volume(groups: Mapping[str, Any], group: str, leaf: str, data: Any) -> Volu
     variable, name = groups[group][leaf], _joined(group, leaf)
     along = [_along(groups, group, str(dimension), length) for dimension, length in variable.sizes.items()]
     letters = _letters(variable.dims, along)
-    stored = [np.ravel(variable.attrs[key]) for key in _MARKS if key in variable.attrs]
+    stored = [np.ravel(variable.attrs[key]) for key in MARKS if key in variable.attrs]
     numbers = [mark for values in stored if values.dtype.kind in "iuf" for mark in values]
     if data.dtype.kind == "u" and variable.dtype.kind == "i":
         numbers = [int(mark) % 2 ** (8 * data.dtype.itemsize) for mark in numbers]
     values = _attributes(variable.attrs)
-    described = values.keys() - {*_MARKS, "scale_factor", "add_offset"} or groups["/"].attrs
+    limits, projection = _valid_range(values, data.dtype), _attributes(_grid_mapping(variable))
+    described = values.keys() - {*MARKS, "scale_factor", "add_offset"} or groups["/"].attrs
     present = {
         "scale and offset of the values": "scale_factor" in values or "add_offset" in values,
         "attributes": described,
+        "projection": projection and not projection.keys() & {"crs_wkt", "spatial_ref", "GeoTransform"},
     }
     return Volume(
         data,
@@ -128,8 +172,19 @@ def _volume(groups: Mapping[str, Any], group: str, leaf: str, data: Any) -> Volu
         tuple(map(str, variable.dims)),
         **_geometry(variable, letters or "?" * data.ndim, along),
         **marks([mark for mark in numbers if not np.isnan(mark)], data.dtype),
+        lost=limits and mapped(partial(_outside, *limits), bool, data),
         format=DIALECT,
-        header={"variable": name, "letters": letters, "attributes": _attributes(groups["/"].attrs)},
+        header={
+            "variable": name,
+            "letters": letters,
+            "attributes": _attributes(groups["/"].attrs),
+            "projection": projection,
+            "coordinates": {
+                str(one.name): [str(one.dims[0]), one.values.tolist(), one.dtype.name, _attributes(one.attrs)]
+                for one in along
+                if one is not None
+            },
+        },
         value_header=values,
         details=tuple(what for what, has in present.items() if has),
         attached=(
@@ -169,6 +224,11 @@ def _step(values: np.ndarray) -> float:
     return float(step) if error <= 0.02 * abs(step) else 0.0
 
 
+def _grid_mapping(variable: Any) -> dict[str, Any]:
+    mapping = variable.coords.get(str(variable.encoding.get("grid_mapping", "")).partition(":")[0])
+    return {} if mapping is None else dict(mapping.attrs)
+
+
 def _geometry(variable: Any, letters: str, along: list[Any]) -> dict[str, Any]:
     count = len(letters)
     steps, origin, units = [1.0] * count, [0.0] * count, [""] * count
@@ -187,14 +247,15 @@ def _geometry(variable: Any, letters: str, along: list[Any]) -> dict[str, Any]:
             steps[axis], origin[axis], units[axis], even = step, float(values[0]), unit, even + letter
         elif not np.array_equal(values, np.arange(len(values))) or unit:
             coordinates[axis] = Coordinate(tuple(values.tolist()), unit, str(found.name))
-    mapping = variable.coords.get(str(variable.encoding.get("grid_mapping", "")).partition(":")[0])
-    said = {} if mapping is None else mapping.attrs
+    said = _grid_mapping(variable)
     crs = str(said.get("crs_wkt") or said.get("spatial_ref") or "")
     if "X" in even and "Y" in even:
         x, y = letters.index("X"), letters.index("Y")
         geographic = str(along[x].attrs.get("units")).startswith("degree") or along[x].name in _LOCATIONS
-        crs = crs or _LONGITUDE_LATITUDE * (geographic and mapping is None)
-        if crs or mapping is not None or min(steps) < 0:
+        crs = crs or _LONGITUDE_LATITUDE * (
+            geographic and said.get("grid_mapping_name") in (None, "latitude_longitude")
+        )
+        if crs or said or min(steps) < 0:
             centres = np.array([[steps[x], 0, origin[x]], [0, steps[y], origin[y]], [0, 0, 1]])
             fields["grid"] = MapGrid(crs, ()).with_matrix(centres)
             origin[x] = origin[y] = 0.0
@@ -242,9 +303,19 @@ def _coordinates(volume: Volume, dimensions: list[str]) -> dict[str, Any]:
             attributes = {"units": unit.replace("µ", "u")} if unit else {}
             attributes |= {"axis": letter} if letter in ("X", "Y", "Z", "T") else {}
             coordinates[name] = name, start + size * np.arange(length), attributes
+    for name, (dimension, values, dtype, attributes) in volume.header.get("coordinates", {}).items():
+        made = coordinates.get(name, (name, values))[1]
+        if np.allclose(
+            made, values, rtol=0, atol=0.03 * np.ptp(values) / len(values)
+        ):  # it has not been moved
+            coordinates.pop("wavelength" if name.lower().startswith("wav") else name, None)
+            coordinates[name] = dimension, np.array(values, dtype), attributes
     if grid and grid.crs != _LONGITUDE_LATITUDE:
         a, b, c, d, e, f = grid.transform
-        said = {"GeoTransform": " ".join(map(repr, (c, a, b, f, d, e)))}
+        said = {
+            **volume.header.get("projection", {}),
+            "GeoTransform": " ".join(map(repr, (c, a, b, f, d, e))),
+        }
         said |= {} if upright else {"units": (volume.along("X") or (1, ""))[1]}
         coordinates["crs"] = (
             (),

@@ -30,7 +30,11 @@ def without_duplicates(frames: list[Frame], notes: list[str]) -> list[Frame]:
             kept.append(frame)
     if copies:
         notes.append(f"Skipped as duplicates: {listed(list(dict.fromkeys(copies)))}.")
-    return sorted(kept, key=lambda frame: (frame.number, frame.file, frame.index))
+    return sorted(kept, key=_order)
+
+
+def _order(frame: Frame) -> tuple[int, float, Path, int]:
+    return frame.number, (frame.clock or 0) if frame.position else 0, frame.file, frame.index
 
 
 def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[list[Frame]]:

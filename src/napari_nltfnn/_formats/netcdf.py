@@ -22,6 +22,7 @@ from .volume import Volume
 
 # The NetCDF library is not safe across threads.
 _LOCK = threading.RLock()
+_LARGEST_SEARCHED = 2**23
 _ABSENT = f"NetCDF needs xarray and netCDF4. Install them with {INSTALL}"
 
 
@@ -32,7 +33,12 @@ def read(path: Path) -> list[Volume]:
         with path.open("rb") as file:
             if file.read(3) == b"CDF":  # the library would read zeros past the end of a classic file
                 check_length(path, sum(dataset.nbytes for dataset in groups.values()))
-        return [_with_default_mark(volume) for volume in cf.volumes(groups, partial(_voxels, path))]
+        return [
+            _with_default_mark(
+                volume, named=bool(cf.variable_of(groups, volume.name).attrs.keys() & cf.MARKS)
+            )
+            for volume in cf.volumes(groups, partial(_voxels, path))
+        ]
 
 
 def objection(path: Path, volume: Volume) -> str | None:
@@ -87,13 +93,17 @@ def _voxels(path: Path, name: str, variable: Any) -> Any:
     return from_file(path, "NetCDF", variable.shape, dtype, partial(_fetch, path, name))
 
 
-def _with_default_mark(volume: Volume) -> Volume:
-    """What was never written holds the library's own fill value, which no attribute names."""
-    if volume.data.dtype.kind != "f" or volume.nodata is not None:
+def _with_default_mark(volume: Volume, named: bool) -> Volume:
+    """A variable that names no fill value has the library's own wherever it was masked or never written."""
+    dtype = volume.data.dtype
+    if named or dtype.itemsize == 1:
         return volume
-    corners = volume.data[(0,) * volume.data.ndim], volume.data[(-1,) * volume.data.ndim]
-    default = netcdf4.default_fillvals["f8"]
-    return replace(volume, nodata=default) if np.isclose(corners, default).any() else volume
+    default = netcdf4.default_fillvals[dtype.str[1:]]
+    if volume.data.size > _LARGEST_SEARCHED:
+        present = dtype.kind != "u"  # 65535 may as well be a saturated pixel
+    else:
+        present = (np.asarray(volume.data) == dtype.type(default)).any()
+    return replace(volume, nodata=float(default)) if present else volume
 
 
 def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
@@ -132,6 +142,7 @@ FORMAT = Format(
     cf.drops,
     dialect=cf.DIALECT,
     objection=objection,
+    finished=cf.finished,
     parts=parts,
     copy=copy,
 )

@@ -66,6 +66,8 @@ def format_to_read(path: Path) -> Format:
 
 def format_to_write(path: Path, volume: Volume = _NO_VOLUME) -> Format:
     named = _named(path)
+    if not named and path.is_file():  # such as an ENVI data file with a suffix of its own, or none
+        named = [row for row in FORMATS.values() if row.recognises and row.recognises(path)]
     if not named and (not path.suffix or path.is_dir()):
         named = [row for row in FORMATS.values() if row.is_folder]
     for row in named:

@@ -87,6 +87,7 @@ FORMAT = Format(
     recognises=recognises,
     takes=takes,
     is_folder=True,
+    finished=cf.finished,
     parts=zarr_tree.parts,
     copy=copy,
 )

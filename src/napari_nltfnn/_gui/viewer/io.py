@@ -1,12 +1,13 @@
 """napari's reader and writer, and the way between a layer and its file's metadata."""
 
+import gc
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.utils.notifications import show_warning
@@ -47,8 +48,8 @@ SAVE_FILTER = ";;".join(_FILTERS.values())
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-# The origins of the open layers, for masks that napari's own button made, which have no metadata.
-_open_origins: WeakSet[Volume] = WeakSet()
+# The origins of the open layers, oldest first, for masks from napari's own button, which have no metadata.
+_open_origins: WeakKeyDictionary[Volume, None] = WeakKeyDictionary()
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
@@ -101,7 +102,8 @@ def layer_data(volume: Volume, name: str | None = None) -> LayerData:
     volume = volume.slices_first()
     rgb = (volume.axes or "").endswith("S") and volume.data.shape[-1] in (3, 4)
     count = volume.data.ndim - rgb
-    _open_origins.add(origin := _without_data(volume))
+    origin = _without_data(volume)
+    _open_origins[origin] = None
     metadata: dict[str, Any] = {ORIGIN: origin}
     metadata |= {key: value for key in ("affine", "wavelengths", "units") if (value := getattr(volume, key))}
     name = name or f"{split_name(volume.path)[0] if volume.path else ''} {volume.name}".strip()
@@ -287,9 +289,10 @@ def _origin(metadata: Mapping[str, Any], shape: tuple[int, ...]) -> Volume | Non
 
 
 def _origin_beneath(data: Any, attributes: dict[str, Any]) -> Volume | None:
-    """That of the open image which this layer lies on exactly, unless two with other places do."""
+    """That of the open image which this layer lies on exactly; of several, the last one opened."""
     shape = tuple((data[0] if attributes.get("multiscale") else data).shape)
     matrix = placing.matrix_of(attributes, len(shape))
+    gc.collect()  # a closed layer lingers in cycles of references
     beneath = [
         origin
         for origin in list(_open_origins)
@@ -297,8 +300,14 @@ def _origin_beneath(data: Any, attributes: dict[str, Any]) -> Volume | None:
         and _without_colour(origin).data.shape == shape
         and np.allclose(placing.matrix_of(placing.attributes_of(origin, len(shape)), len(shape)), matrix)
     ]
-    alike = all((one.affine, one.grid) == (beneath[0].affine, beneath[0].grid) for one in beneath)
-    return beneath[0] if beneath and alike else None
+    if not beneath:
+        return None
+    last = beneath[-1]
+    if last.path and any((one.affine, one.grid) != (last.affine, last.grid) for one in beneath):
+        show_warning(
+            f"The mask fits several open images. It was saved with the geometry of {last.path.name}."
+        )
+    return last
 
 
 def _without_colour(origin: Volume) -> Volume:
