@@ -9,6 +9,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
+import xarray
 from PIL import Image
 from scipy import ndimage
 from volumes import gaps, rmse, smooth_volume
@@ -101,6 +102,18 @@ def test_a_mask_in_another_orientation_marks_the_same_place_in_the_world():
     mask = nibabel.Nifti1Image(np.where(hole, 1, np.float32("nan")), np.eye(4))
     mask.as_reoriented([[1, -1], [0, 1], [2, 1]]).to_filename("mask.nii")
     np.testing.assert_array_equal(filled_by("--mask mask.nii", "in.nii"), hole)
+
+
+@pytest.mark.parametrize("dimension", ["time", "y", "x"])
+@pytest.mark.parametrize("power", [1, 2], ids=["even", "uneven"])
+def test_a_mask_whose_coordinates_run_backwards_marks_the_same_places(dimension, power):
+    coords = {
+        name: 10.0 + np.arange(n) ** power for name, n in zip(("time", "y", "x"), TRUTH.shape, strict=True)
+    }
+    hole = SPOT & (np.arange(5) == 1)[:, None, None]
+    xarray.DataArray(TRUTH, coords, name="heat").to_netcdf("in.nc")
+    xarray.DataArray(hole.astype("i1"), coords, name="bad").sortby(dimension, False).T.to_netcdf("mask.nc")
+    np.testing.assert_array_equal(filled_by("--mask mask.nc", "in.nc"), hole)
 
 
 @pytest.mark.parametrize("flags", ["--mask spot.npy", "--nodata 7 --nodata 8"])

@@ -3,13 +3,14 @@
 import io
 
 import dask.array as da
+import nibabel
 import numpy as np
 import pytest
 import xarray
 from astropy.nddata import CCDData, NDData
 from astropy.utils.masked import Masked
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, sparse
 from volumes import gaps, smooth_volume
 
 from napari_nltfnn import complete
@@ -43,6 +44,12 @@ def through_jpeg(picture, quality):
         (np.where(SPOT, np.nan, 0), "NaN or no-data count as marked"),
         (np.where(HEAD, SPOT, -9999).astype("i2"), "no-data in places"),
         (np.ma.masked_equal(np.where(HEAD, SPOT, 255).astype("u1"), 255), "no-data in places"),
+        (np.ma.array(SPOT | ~HEAD, mask=~HEAD), "no-data in places"),
+        (np.where(HEAD, SPOT, 9.96921e36).astype("f4"), "no-data in places"),
+        (np.where(SPOT, 1 + 254 * (ROWS > 14), 0).astype("u1"), "holds 255 beside small labels"),
+        (np.dstack([SPOT * np.uint8(each) for each in (255, 40, 0)]), "taken for a picture"),
+        (np.dstack([SPOT * np.uint8(each) for each in (0, 0, 0, 255)]), "taken for a picture"),
+        (ndimage.shift(SPOT * 1.0, 0.2), "threshold 0.5 "),
         (1 / (1 + np.exp(RADIUS - 5.95)), "not binary"),
         (np.uint8(100 / (1 + np.exp(3 * (RADIUS - 5.95)))), "not binary"),
         (np.uint8(255 * np.clip(6.45 - RADIUS, 0, 1)), "not binary"),
@@ -65,6 +72,7 @@ def test_a_mask_that_is_not_plain_is_read_as_meant_and_says_how(mask, note, lazy
         (1 + ROWS // 8 + 5 * (COLUMNS // 8)) * 9 * HEAD,
         SPOT * np.random.default_rng(0).choice([1, 2, 4, 8], SPOT.shape),
         SPOT * 0.25,
+        SPOT * np.random.default_rng(0).uniform(3.1, 9, SPOT.shape),  # a statistical map, cut off at 3.1
         SPOT * np.int8(-1),
         np.where(SPOT, np.inf, 0),
         np.ma.masked_equal(SPOT * 3, 0),
@@ -93,6 +101,8 @@ def test_one_flag_a_band():
     [
         (X, np.ones(40), r"more than one way.*\(1, 40, 1\), \(1, 1, 40\)"),
         (X, np.ones((40, 40, 6)), "reverse order"),
+        (X[:3], np.full((40, 40, 3), 255, "u1"), "reverse order"),
+        (nibabel.Nifti1Image(X, np.eye(4)), None, "Nifti1Image.*get_fdata"),
         (X, 0, r"shape \(\) does not fit"),
         (X, [], r"shape \(0,\) does not fit"),
         (NAMED, xarray.DataArray(X, dims=("band", "lon", "lat")), "dimensions.*Rename"),
@@ -107,13 +117,21 @@ def test_what_cannot_be_laid_over_the_data_is_refused(data, mask, message):
 def test_xarray_masks_and_references_are_matched_by_name_and_coordinate():
     mask = NAMED.isel(time=0, drop=True).copy(data=SPOT)
     rounded = mask.assign_coords(lat=mask.lat.astype("f4"))
-    for other in (mask.T, mask.sortby("lat"), rounded.T.chunk(7), mask.expand_dims("band"), mask.T.variable):
+    renamed = mask.rename(lat="latitude", lon="longitude").sortby("latitude").T
+    for other in (
+        mask.T,
+        mask.sortby("lat"),
+        rounded.T.chunk(7),
+        mask.expand_dims("band"),
+        mask.T.variable,
+        renamed,
+    ):
         fill, notes = read(NAMED, other)
         assert (fill == SPOT).all() and not notes
     assert (read(NAMED, NAMED.lon > 30)[0] == (COLUMNS > 30)).all()
     np.testing.assert_array_equal(Inputs.of(NAMED, reference=NAMED.T.sortby("lat")).read().reference, X)
     for other, note in (
-        (mask.rename(lat="y", lon="x"), "by position"),
+        (mask.rename(lat="j", lon="i"), "by position"),
         (mask.assign_coords(lon=mask.lon + 5), "lon"),
     ):
         fill, notes = read(NAMED, other)
@@ -155,3 +173,17 @@ def test_an_arrays_own_mask_is_filled_whole_and_in_blocks(wrap):
 def test_the_no_data_of_an_xarray_is_no_evidence_under_another_mask():
     voxels = Inputs.of(NAMED.where(HEAD, -1).assign_attrs(nodata=-1), SPOT).read()
     assert (voxels.fill == SPOT).all() and (voxels.left == ~HEAD).all()
+
+
+def test_the_no_data_of_an_xarray_mask_marks_nothing_and_that_of_a_reference_is_not_scored():
+    mask = xarray.DataArray(
+        np.where(HEAD, SPOT, 255).astype("u1").T, dims=("lon", "lat"), attrs={"_FillValue": 255}
+    )
+    voxels = Inputs.of(NAMED, mask, reference=(NAMED + 1).where(HEAD, 0).assign_attrs(nodata=0)).read()
+    assert (voxels.fill == SPOT).all()
+    np.testing.assert_array_equal(voxels.reference, np.where(HEAD, X + 1, np.nan))
+
+
+def test_a_sparse_matrix_and_the_empty_mask_of_a_masked_array():
+    assert (read(X, sparse.csr_array(SPOT))[0] == SPOT).all()
+    assert not read(X, np.ma.array(X).mask)[0].any()

@@ -22,6 +22,7 @@ SPOT = np.hypot(ROWS - 45, COLUMNS - 50) < 5
 HEAD = np.hypot(ROWS - 80, COLUMNS - 90) < 65
 OUTSIDE = abs(ROWS - 80) + abs(COLUMNS - 90) > 110
 STAR = np.minimum(100 + 50 * FIELD + 3e4 * np.exp(-(np.hypot(ROWS - 45, COLUMNS - 50) ** 2) / 9), 4095)
+VESSEL = np.uint8(np.minimum(50 + 60 * FIELD + (COLUMNS == 20) * ROWS + (COLUMNS == 21) * ROWS // 2, 200))
 UNEVEN = np.cumsum([1, 5, 5, 1, 30, 5, 5, 5, 5, 5, 5, 5])
 
 
@@ -36,12 +37,16 @@ def warnings(data, mask, **settings):
 UNSUITABLE = {
     "inverted: it spares only": (np.where(SPOT, -9999, FIELD), ~SPOT),
     "inverted: it spares only voxels": (FIELD * HEAD + abs(NOISE) / 5, HEAD),
+    "may be inverted": (FIELD * gaps(SHAPE, 0.03), gaps(SHAPE, 0.03)),
     "inverted: it covers": (FIELD + 30 * NOISE * SPOT, ~SPOT),
     "classes": (np.array([10, 40, 50, 80], "u1")[np.digitize(FIELD, [0.35, 0.5, 0.65])], GAPS),
     "classes or labels": (RANDOM.permutation(100)[ROWS // 18 * 10 + COLUMNS // 18], SPOT),
     "angles": ((FIELD * 100 - 50) % 360, GAPS),
     "phase": (np.angle(np.exp(12j * FIELD) * HEAD + NOISE + 1j * NOISE[::-1]), GAPS),
     "ceiling of 100": (np.minimum(FIELD * 160, 100), GAPS),
+    "ceiling of 60": (np.uint8(np.minimum(FIELD * 100, 60)), GAPS),
+    "wraps around": ((FIELD * 8 - 4) % 24, GAPS),
+    "look saturated": (VESSEL, VESSEL == 200),
     "saturated": (STAR, STAR == 4095),
     "cells of 2": ((FIELD + 1) * np.tile([[1, 0.6], [0.6, 0.3]], (80, 90)), COLUMNS == 13),
     "cells of 5": ((FIELD + 1) * np.tile(RANDOM.uniform(0.5, 1, (5, 5)), (32, 36)), GAPS),
@@ -73,6 +78,7 @@ def test_each_kind_gets_its_warning_and_no_other(cause):
         (np.where(GAPS, 1e6 * NOISE, FIELD), GAPS),
         (FIELD * (1 + ROWS % 2), GAPS),
         (FIELD, COLUMNS < 20),
+        (FIELD[0], gaps(SHAPE[1:], 0.98)),
         (FIELD, gaps(SHAPE[1:], 0.9)),
         (along("wavelength", 400 + 10 * UNEVEN), GAPS),
         (along("time", np.arange("2021-01", "2022-01", dtype="M8[M]").astype("M8[ns]")), GAPS),

@@ -98,3 +98,14 @@ def _reorder(block: np.ndarray, order: Sequence[int | None]) -> np.ndarray:
 def _fetch_reordered(data: Any, order: tuple[int | None, ...], box: Box) -> np.ndarray:
     source = tuple(box[order.index(axis)] if axis in order else slice(0, 1) for axis in range(data.ndim))
     return _reorder(np.asarray(data[source]), order)
+
+
+def taken(data: Any, axis: int, order: np.ndarray) -> LazyArray:
+    """With the slices along `axis` in this order."""
+    return LazyArray(data.shape, data.dtype, partial(_fetch_taken, data, axis, order))
+
+
+def _fetch_taken(data: Any, axis: int, order: np.ndarray, box: Box) -> np.ndarray:
+    wanted = order[box[axis]]
+    span = slice(int(wanted.min()), int(wanted.max()) + 1)
+    return np.asarray(data[(*box[:axis], span, *box[axis + 1 :])]).take(wanted - span.start, axis)

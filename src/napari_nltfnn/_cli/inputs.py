@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.lazy import mapped, reordered
+from .._arrays.axes import AXIS_NAMES
+from .._arrays.lazy import mapped, reordered, taken
 from .._formats import Volume, matched, read_one
 from .._inputs import Inputs
+from .._inputs.labels import matching_order
 from .._inputs.masks import as_flags, fitted, paint_of
 
 
@@ -86,10 +88,38 @@ def _is_painted(mask: Volume, volume: Volume, name: str, notes: list[str]) -> bo
 
 def _laid_over(other: Volume, volume: Volume, notes: list[str]) -> Any:
     """By rows and columns and their place in the world, or else by the files' own names for their axes."""
+    other = _in_the_same_sequence(other, volume, notes)
     theirs, ours = other.dimensions or (), volume.dimensions or ()
     if theirs and all(theirs) and {*theirs} <= {*ours} and not (other.has_plane and volume.has_plane):
         return reordered(other.data, [theirs.index(name) if name in theirs else None for name in ours])
     return matched(other, volume, notes)
+
+
+def _in_the_same_sequence(other: Volume, volume: Volume, notes: list[str]) -> Volume:
+    """With its dates, depths and wavelengths in the volume's order. `matched` turns what two maps place."""
+    for axis, letter in enumerate(other.axes or ""):
+        if letter not in (volume.axes or "") or (letter in "XY" and other.grid and volume.grid):
+            continue
+        order = matching_order(_places(other, axis), _places(volume, str(volume.axes).index(letter)))
+        if order is not None and (np.diff(order) < 0).any():
+            name = other.path.name if other.path else "The mask"
+            notes.append(
+                f"{name} has its {AXIS_NAMES[letter]} axis in another order, and was sorted to match."
+            )
+            other = replace(other, data=taken(other.data, axis, order))
+    return other
+
+
+def _places(volume: Volume, axis: int) -> np.ndarray:
+    letter, steps = str(volume.axes)[axis], np.arange(volume.data.shape[axis])
+    if volume.coordinates and (listed := volume.coordinates[axis]):
+        return np.array(listed.values)
+    if letter == "C" and volume.wavelengths:
+        return np.array(volume.wavelengths)
+    if letter in "XY" and volume.grid:
+        row = "XY".index(letter)
+        return volume.grid.matrix[row, 2] + volume.grid.matrix[row, row] * steps
+    return (volume.origin[axis] if volume.origin else 0) + (volume.scale[axis] if volume.scale else 1) * steps
 
 
 def _blanked(volume: Volume) -> Volume:

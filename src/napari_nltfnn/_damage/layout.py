@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.axes import AXIS_NAMES, ranked_axes
+from .._arrays.axes import letter_of, ranked_axes
 from .._arrays.boxes import Box, compact_block
 from .._arrays.lazy import reordered
 from .._inputs import Inputs
@@ -21,12 +21,7 @@ from .robust import quantiles, sample
 STACK, ROWS, COLUMNS, BANDS = range(4)
 PLANE = (ROWS, COLUMNS)
 
-_NAMES_OF = {
-    "band": ("band", "bands", "wavelength", "wavelengths", "wavenumber", "channel", "channels"),
-    "frame": ("time", "frame", "date"),
-    "slice": ("z", "slice", "depth"),
-    "channel": ("colour", "color", "rgb"),
-}
+_NOUNS = {"C": "band", "T": "frame", "Z": "slice", "S": "channel"}
 _SAMPLE_VOXELS = 2**20
 _MOST_COLOURS = 4
 _FAR = 8
@@ -86,12 +81,8 @@ def layout_of(inputs: Inputs, slice_axis: int | None, names: Sequence[Any] | Non
     ):
         raise ValueError(f"slice_axis {slice_axis!r} is not an axis of data of shape {shape}.")
     axes = ranked_axes(shape)
-    named = {
-        axis: noun
-        for axis, name in enumerate(names or ())
-        for noun, known in _NAMES_OF.items()
-        if AXIS_NAMES.get(name, str(name).lower()) in known
-    }
+    letters = [letter_of(name) or "" for name in names or ()]
+    named = {axis: _NOUNS[letter] for axis, letter in enumerate(letters) if letter in _NOUNS}
     spare = max(len(axes) - 2, 0)
     likeness = _likeness(inputs, axes) if spare else {}
     given = None if slice_axis is None else slice_axis % len(shape)

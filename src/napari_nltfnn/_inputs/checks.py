@@ -12,7 +12,9 @@ def as_array(data: Any, name: str) -> Any:
     if hasattr(data, "data_vars"):
         variables = ", ".join(map(str, data.data_vars))
         raise ValueError(f"The {name} is a Dataset. Pass one of its variables: {variables}.")
-    data = _with_own_mask(data)
+    if hasattr(data, "dataobj"):
+        raise ValueError(f"The {name} is a {type(data).__name__}, not an array. Pass its get_fdata().")
+    data = data.toarray() if hasattr(data, "toarray") else _with_own_mask(data)
     if not (
         hasattr(data, "shape")
         and hasattr(data, "__getitem__")

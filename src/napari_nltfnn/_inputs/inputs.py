@@ -14,8 +14,8 @@ from .._arrays.lazy import LazyArray, fetched, mapped
 from .._arrays.morphology import bounding_box, near
 from .._masks import lazy_random_mask, value_mask
 from .checks import as_array, check_shape
-from .labels import Labels
-from .masks import as_flags, fitted
+from .labels import Labels, declared_nodata
+from .masks import as_flags, fitted, is_picture, paint_of
 
 # The fingerprint is taken block by block, so with another size no earlier tiled run would resume.
 _FINGERPRINT_VOXELS = 2**21
@@ -87,7 +87,7 @@ class Inputs:
         check_shape(shape)
         labels, notes = Labels.of(data, axes, coordinates), list[str]()
         if reference is not None:
-            reference = labels.aligned(as_array(reference, "reference"), "reference", notes)
+            reference = _laid_over(reference, labels, "reference", notes)
             if tuple(reference.shape) != shape:
                 raise ValueError(f"The reference's shape {reference.shape} is not the data's shape {shape}.")
         inputs = cls(
@@ -95,17 +95,22 @@ class Inputs:
         )
         for mask in missing:
             inputs = inputs.with_mask("missing", mask)
-        if marks is None and labels.nodata:
-            marks, fill_marks = mapped(partial(_holding, labels.nodata), bool, data), not inputs.missing
+        if marks is None and (declared := declared_nodata(data)):
+            marks, fill_marks = mapped(partial(_holding, declared), bool, data), not inputs.missing
         return inputs.with_mask("missing" if fill_marks else "unusable", marks).with_mask("leave", leave)
 
     def with_mask(self, role: str, mask: Any) -> "Inputs":
         """With one more mask of the whole image among its "missing", "unusable" or "leave"."""
-        if mask is None:
+        if mask is None or mask is np.ma.nomask:
             return self
         name, notes = "leave mask" if role == "leave" else "mask", list(self.notes)
-        flags = as_flags(self.labels.aligned(as_array(mask, name), name, notes), name, notes)
-        changes: dict[str, Any] = {role: (*getattr(self, role), fitted(flags, name, tuple(self.data.shape)))}
+        mask, shape = _laid_over(mask, self.labels, name, notes), tuple(self.data.shape)
+        if is_picture(mask, shape):
+            notes.append(f"The {name} was taken for a picture, with {mask.shape[-1]} colour channels.")
+            mask = paint_of(np.asarray(mask), None, name, notes)
+        changes: dict[str, Any] = {
+            role: (*getattr(self, role), fitted(as_flags(mask, name, notes), name, shape))
+        }
         return replace(self, notes=tuple(notes), **changes)
 
     @property
@@ -214,6 +219,22 @@ class Inputs:
     def _observed(self, box: Box) -> np.ndarray:
         voxels = self._marked(box, lambda: None)
         return _known(voxels.values, voxels.unknown)
+
+
+def _laid_over(other: Any, labels: Labels, name: str, notes: list[str]) -> Any:
+    """A mask or a reference in the data's order, with NaN for the no-data that an xarray declares."""
+    other = as_array(other, name)
+    declared = [
+        value for value in declared_nodata(other) if value == value and (value or name == "reference")
+    ]
+    other = labels.aligned(other, name, notes)
+    if not declared:
+        return other
+    return mapped(partial(_blanked, declared), np.result_type(other.dtype, np.float32), other)
+
+
+def _blanked(nodata: Sequence[float], values: np.ndarray) -> np.ndarray:
+    return _known(values, value_mask(values, *nodata))
 
 
 def _holding(nodata: Sequence[float], values: np.ndarray) -> np.ndarray:

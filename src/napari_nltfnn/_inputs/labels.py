@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.axes import AXIS_NAMES
+from .._arrays.axes import AXIS_NAMES, letter_of
 from .._arrays.boxes import Box
 from .._arrays.lazy import reordered
 
@@ -35,37 +35,40 @@ class Labels:
         dated = (axis for axis, each in enumerate(places) if each.ndim and each.dtype.kind in "mMO")
         return cls(tuple(axes or unknown), numbers, frozenset(dated), kept)
 
-    @property
-    def nodata(self) -> list[float]:
-        """What a DataArray that was opened without decoding says its no-data values are."""
-        attributes = self.xarray.get("attrs") or {}
-        found = (np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value", "nodata"))
-        return [value for values in found if values.dtype.kind in "iuf" for value in values.tolist()]
-
     def aligned(self, other: Any, name: str, notes: list[str]) -> Any:
         """An xarray mask or reference in the data's order of dimensions, and of coordinates along them."""
         if not any(dimensions(other) or ()) or not any(self.axes):
             return other
         other = other.squeeze(
-            [dim for dim in other.dims if str(dim) not in self.axes and other.sizes[dim] == 1]
+            [dim for dim in other.dims if self._axis_of(dim) is None and other.sizes[dim] == 1]
         )
-        if foreign := [dim for dim in other.dims if str(dim) not in self.axes]:
+        places = [self._axis_of(dim) for dim in other.dims]
+        shared = [axis for axis in places if axis is not None]
+        if len(set(shared)) < len(places):
             difference = f"The {name}'s dimensions {other.dims} are not among the data's, {self.axes}."
-            shared = [self.axes.index(str(dim)) for dim in other.dims if dim not in foreign]
             if shared != sorted(shared):
                 raise ValueError(f"{difference} Rename them.")
             notes.append(f"{difference} They were matched by position.")
             return other
-        ours = self.xarray.get("coords", {})
-        for dim in (dim for dim in other.dims if dim in ours and dim in list(getattr(other, "coords", ()))):
-            if other[dim].variable.equals(ours[dim].variable):
+        ours = {str(dim): values for dim, values in self.xarray.get("coords", {}).items()}
+        for dim, axis in zip(other.dims, shared, strict=True):
+            if self.axes[axis] not in ours or dim not in list(getattr(other, "coords", ())):
                 continue
-            if (order := _order(np.asarray(other[dim]), np.asarray(ours[dim]))) is not None:
+            pair = np.asarray(other[dim]), np.asarray(ours[str(self.axes[axis])])
+            if np.array_equal(*pair):
+                continue
+            if (order := matching_order(*pair)) is not None:
                 other = other.isel({dim: order})
             else:
                 notes.append(f"The {name}'s coordinates along {dim} are not the data's. They were ignored.")
-        own = [str(dim) for dim in other.dims]
-        return reordered(other, [own.index(axis) if axis in own else None for axis in self.axes])
+        return reordered(other, [shared.index(a) if a in shared else None for a in range(len(self.axes))])
+
+    def _axis_of(self, dim: Any) -> int | None:
+        """The data's axis of this name, or else the only one of its kind, as "lat" is for "latitude"."""
+        if str(dim) in self.axes:
+            return self.axes.index(str(dim))
+        alike = [axis for axis, name in enumerate(self.axes) if letter_of(name) == (letter_of(dim) or "")]
+        return alike[0] if len(alike) == 1 else None
 
     def crop(self, box: Box) -> "Labels":
         pairs = zip(self.coordinates, box, strict=True)
@@ -91,7 +94,14 @@ def dimensions(array: Any) -> tuple[str | None, ...] | None:
     return tuple(None if name == f"dim_{axis}" else str(name) for axis, name in enumerate(dims))
 
 
-def _order(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray | None:
+def declared_nodata(array: Any) -> tuple[float, ...]:
+    """What a DataArray that was opened without decoding says its no-data values are."""
+    attributes = getattr(array, "attrs", {}) if dimensions(array) else {}
+    found = (np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value", "nodata"))
+    return tuple(value for values in found if values.dtype.kind in "iuf" for value in values.tolist())
+
+
+def matching_order(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray | None:
     """The indices that turn their coordinates into ours, if these are the same but for order and rounding."""
     if theirs.shape != ours.shape:
         return None

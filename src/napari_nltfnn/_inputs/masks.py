@@ -12,8 +12,14 @@ from .._arrays.lazy import LazyArray, fetched, repeated
 
 # Of a larger mask, only this many blocks are looked at to learn what kind it is.
 _MOST_BLOCKS = 64
-# Rasters keep their no-data at or below this, where no label lies.
-_NO_DATA = -999
+# No label lies at or beyond these, where rasters and climate models keep their no-data.
+_LOW_NO_DATA, _HIGH_NO_DATA = -999, 1e19
+# Beside small labels, these may be a label too, or stand for "outside".
+_DOUBTFUL_LABELS = (255, 32767, 65535, np.inf)
+# A map that was cut off at a threshold has nothing fainter than this share of its maximum.
+_FAINTEST_OF_A_FADE = 0.2
+# Resampling by splines overshoots the 1 of a mask by less than this.
+_OVERSHOOT = 1.5
 # Whole numbers are labels unless they reach up to a scale such as 100 or 255.
 _LOWEST_SCALE = 64
 # Labels come in patches of one value. In a mask with shades, a faint voxel borders on another shade.
@@ -40,7 +46,7 @@ class _Rule:
 
 def as_flags(mask: Any, name: str, notes: list[str], *, lossy: bool = False) -> Any:
     """True where `mask` marks a voxel. `notes` gains a warning if that took a guess."""
-    if mask.dtype == bool:
+    if mask.dtype == bool and not np.ma.isMaskedArray(getattr(mask, "_meta", mask)):
         return mask
     rule = _rule_for(mask, name, notes, lossy)
     flags = LazyArray(mask.shape, bool, partial(_fetch_flags, rule, mask))
@@ -61,6 +67,14 @@ def fitted(flags: Any, name: str, shape: tuple[int, ...]) -> Any:
             f"Give it one of the shapes {', '.join(map(str, placements))}."
         )
     return repeated(np.asarray(flags).reshape(placements[0]), shape)
+
+
+def is_picture(mask: Any, shape: tuple[int, ...]) -> bool:
+    """Whether it is as an image library loads a colour picture, and fits the data in no other way."""
+    own = tuple(mask.shape)
+    if mask.dtype != np.uint8 or len(own) != 3 or own[-1] not in (2, 3, 4) or sorted(own) == sorted(shape):
+        return False
+    return not _placements(own, shape) and bool(_placements(own[:2], shape)) and np.asarray(mask).max() > 1
 
 
 def paint_of(colours: np.ndarray, opacity: np.ndarray | None, name: str, notes: list[str]) -> np.ndarray:
@@ -107,7 +121,9 @@ def _split(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values = np.asarray(block)
     blank = np.ma.getmaskarray(block) & (values != 0)
     if values.dtype.kind in "if":
-        blank = blank | ~(values > _NO_DATA)
+        blank = blank | ~(values > _LOW_NO_DATA)
+    if values.dtype.kind == "f" and values.dtype.itemsize > 2:
+        blank |= (values >= _HIGH_NO_DATA) & (values < np.inf)
     return np.where(blank, values.dtype.type(0), values) if blank.any() else values, blank
 
 
@@ -129,17 +145,26 @@ def _rule_for(mask: Any, name: str, notes: list[str], lossy: bool) -> _Rule:
         notes.append(f"The {name} is NaN or no-data in places. Those count as not marked.")
     top = max(levels, default=0)
     may_fade = len(levels) > 2 and 0 < top < np.inf and (not whole or top >= _LOWEST_SCALE)
+    may_fade &= min(levels, default=0) < _FAINTEST_OF_A_FADE * top
     two_ended = not any(0.25 * top < level < 0.75 * top for level in levels)
     lossy |= two_ended and levels >= _RIPPLES
     least = _RIPPLES_SHARE if two_ended and len(levels) > 5 else _BORDERING_SHARE
-    if may_fade and (lossy or _bordering_share(mask, boxes, top / 2) > least):
+    half = 0.5 if 1 < top < _OVERSHOOT and min(levels) < 0 else top / 2
+    if may_fade and (lossy or _bordering_share(mask, boxes, half) > least):
         notes.append(
             f"The {name} is not binary: it has faint values, as a probability map or a smoothed or JPEG "
-            f"picture has. Only values from the threshold {top / 2:.3g} up count as marked."
+            f"picture has. Only values from the threshold {half:.3g} up count as marked."
         )
-        return _Rule(top / 2)
+        return _Rule(half)
     if min(levels, default=0) < 0 < top:
         notes.append(f"The {name} has negative and positive values. Both count as marked.")
+    elif top in _DOUBTFUL_LABELS and len(levels) > 1 and max(levels - {top}) < _LOWEST_SCALE:
+        notes.append(
+            f"The {name} holds {top:g} beside small labels. That is often a code for no-data, "
+            "but here it counts as marked."
+        )
+    elif lossy and 0 < top < _LOWEST_SCALE:
+        notes.append(f"The {name} is a lossy picture with faint values, so its edges may have moved.")
     return _Rule()
 
 

@@ -15,8 +15,8 @@ from .._settings import Settings
 from .inputs import Inputs
 from .sample import Sample
 
-# A full turn and half a turn, in degrees and radians, and as MRI scanners store a phase.
-_PERIODS = (360, 180, 2 * math.pi, math.pi, 4096, 8192)
+# A full turn and half a turn, in degrees, in radians and as MRI scanners store a phase; a day; a year.
+_PERIODS = (360, 180, 2 * math.pi, math.pi, 4096, 8192, 24, 366)
 # Bands are unevenly spaced as a rule, and that does no harm: the model learns how they relate.
 _ORDERED_AXIS = re.compile(r"time|date|day|week|month|year|depth|height|level|^[tz]$", re.IGNORECASE)
 
@@ -41,7 +41,8 @@ def _inverted_mask(sample: Sample) -> str | None:
         return None
     blank = np.ptp(np.quantile(sample.observed, [0.01, 0.99])) < 0.2 * spread
     smooth = (sample.roughness(axis, hidden=True) < 0.3 * spread for axis in range(sample.fill.ndim))
-    if sample.share > 0.05 and blank and any(smooth):
+    constant = not np.ptp(sample.observed) and not np.ptp(sample.levels[0])
+    if (sample.share > 0.05 and blank and any(smooth)) or (sample.share > 0.01 and constant):
         spared = "spares only voxels of nearly one value"
     elif sample.share > 0.8 and _solid_part(~sample.unknown).sum() > 0.5 * np.count_nonzero(~sample.unknown):
         spared = "covers nearly all of the image, and spares a compact patch"
@@ -93,7 +94,7 @@ def _angles(sample: Sample, settings: Settings) -> str | None:
 def _ceiling(sample: Sample, settings: Settings) -> str | None:
     """Many voxels hold the maximum, and some of them border on a gap."""
     levels, counts = sample.levels
-    if len(levels) <= 12 or counts[-1] < max(0.02 * counts.sum(), 10 * np.median(counts[-6:-1])):
+    if len(levels) <= 12 or counts[-1] < max(0.02 * counts.sum(), 5 * np.median(counts[-6:-1])):
         return None
     if (settings.bounds and settings.bounds[1] is not None) or levels[-1] == sample.largest_of_type:
         return None
@@ -111,7 +112,10 @@ def _saturation(sample: Sample, settings: Settings) -> str | None:
     if not hidden.size or not sample.rim.size or hidden.min() != (value := hidden.max()):
         return None
     highest = max(highest, sample.levels[0][-1])
-    if not highest < value < highest + (highest - usual) or np.median(sample.rim) <= bright:
+    # Beside a thin vessel most of the rim is dark, but the data reaches right up to the ceiling.
+    reaches = value - highest < 0.05 * (highest - usual) and sample.rim.max() >= highest
+    rises = np.quantile(sample.rim, 0.75 if reaches else 0.5) > bright
+    if not highest < value < highest + (highest - usual) or not rises:
         return None
     if settings.bounds and settings.bounds[0] is not None:
         return None
@@ -168,7 +172,9 @@ def _outside_of_scene(sample: Sample, settings: Settings) -> str | None:
         if not wedges or (len(wedges) == 1 and wedges[0].all()):
             continue
         outside = np.logical_or.reduce(found)
-        scene_is_whole = np.count_nonzero(lost & ~outside) < 0.5 * np.count_nonzero(~outside)
+        # Very sparse samples leave islands, not one scene.
+        islands = np.bincount(ndimage.label(~outside)[0].ravel())[1:]
+        scene_is_whole = islands.max(initial=0) > 0.5 * islands.sum() > np.count_nonzero(lost & ~outside)
         if outside.mean() > 0.03 and scene_is_whole and settings.max_distance is None:
             return (
                 "The corners that were filled look like the outside of the scene, so their values are "
