@@ -33,7 +33,7 @@ def damaged_mri() -> list[LayerData]:
     head = _head()
     z, y, x = np.indices(head.data.shape)
     data = head.data.copy()
-    data[(abs(z - 11) <= 1) & (np.hypot(y - 40, x - 48) <= 4)] = 1100
+    data[(abs(z - 11) <= 1) & (np.hypot(y - 40, x - 48) <= 4)] += 650
     data[17] = data[17] * 0.55
     return _layer(
         replace(head, data=data), "damaged mri", MRI_CREDIT + _ALTERED, axis_labels=("slice", "y", "x")

@@ -187,3 +187,34 @@ def test_an_image_beyond_memory_is_filled_in_tiles_and_saved(user, monkeypatch, 
     assert np.abs(user.run().data.compute() - truth).max() < 0.1
     gc.collect()
     assert len(list(scratch.iterdir())) == 1
+
+
+def test_what_a_format_cannot_keep_is_told_and_a_saved_mask_lies_on_its_image(user, choose_file, tmp_path):
+    affine = np.array([[-2, 0, 0, 30], [0, 2, 0, -8], [0, 0, 3, 11], [0, 0, 0, 1]])
+    nibabel.save(nibabel.Nifti1Image(damaged().T, affine), tmp_path / "head.nii")
+    user.viewer.open(tmp_path / "head.nii", plugin="napari-nltfnn")
+    user.new_mask().data[HOLE] = 1
+    user.mask.refresh()
+    user.mask.save(str(tmp_path / "painted.nii"), plugin="napari-nltfnn")
+    painted = nibabel.load(tmp_path / "painted.nii")
+    np.testing.assert_allclose(painted.affine, affine)
+    np.testing.assert_array_equal(painted.get_fdata().T, user.mask.data)
+    user.run()
+    choose_file("bare.npy")
+    save(user)
+    saved, _, lost = user.summary.notice.text().partition(".npy. ")
+    assert saved.startswith("Saved") and "affine" in lost and user.state.notice.alarming
+
+
+def test_a_preview_and_a_click_on_a_slice_go_by_the_units_of_the_layers(user):
+    user.viewer.add_image(TRUTH, name="fine", scale=(500, 500, 500), units="um")
+    image = user.viewer.add_image(np.tile(TRUTH, (8, 1, 1)), name="scan", units="mm")
+    user.choose(user.form.image, image)
+    user.form.kind.value, user.form.keep.value = "Random", 80
+    user.viewer.dims.set_point(0, 30_000)
+    user.viewer.reset_view()
+    user.press(user.bar.preview)
+    user.settle()
+    assert user.state.fill.request.window[0] == slice(18, 43)
+    user.panels.per_slice.slice_clicked.emit(2)
+    assert user.viewer.dims.point[0] == pytest.approx(20_000)

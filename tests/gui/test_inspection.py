@@ -1,4 +1,5 @@
 import dask.array as da
+import nibabel
 import numpy as np
 import pytest
 import spectral.io.envi as envi
@@ -202,3 +203,25 @@ def test_every_layer_can_be_deleted_at_once(user, gate, running):
     user.settle()
     assert not user.viewer.layers and not user.viewer.canvas.grid.enabled
     assert "Open an image" in user.bar.status.text()
+
+
+@pytest.mark.parametrize("x_step", [2, -2])
+def test_the_sides_of_a_head_are_marked_as_it_lies_on_the_screen(user, tmp_path, x_step):
+    def letters():
+        user.settle()
+        overlays = user.viewer.canvas.overlays
+        return {str(o.position): o.text for name, o in overlays.items() if "nltfnn" in name and o.visible}
+
+    nibabel.save(nibabel.Nifti1Image(TRUTH.T, np.diag([x_step, 2, 2, 1])), tmp_path / "head.nii")
+    (image,) = user.viewer.open(tmp_path / "head.nii", plugin="napari-nltfnn")
+    # NIfTI's x runs to the patient's right, and y to the front.
+    step = np.subtract(image.data_to_world((0, 1, 1)), image.data_to_world((0, 0, 0)))
+    right, left = "RL" if step[2] * x_step > 0 else "LR"
+    assert step[1] < 0
+    assert letters() == {"middle_left": left, "middle_right": right, "top_center": "A", "bottom_center": "P"}
+    user.viewer.scene.camera.orientation2d = ("down", "left")
+    assert letters()["middle_left"] == right
+    user.viewer.dims.order = (1, 0, 2)
+    assert {letters()["top_center"], letters()["bottom_center"]} == {"S", "I"}
+    user.choose(user.form.image, user.viewer.add_image(TRUTH))
+    assert not letters()

@@ -7,29 +7,12 @@ import napari
 import numpy as np
 import pytest
 from gui.driver import Driver
-from qtpy.QtCore import QPoint, Qt
+from gui.mouse import click, drag
+from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 from napari_nltfnn import complete
 from napari_nltfnn._gui.__main__ import open_viewer
-
-LEFT = Qt.MouseButton.LeftButton
-
-
-def drag(viewer, layer, *points):
-    """A stroke with the mouse through these (row, column) positions of the layer."""
-    canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera
-
-    def on_screen(point):
-        offset = (np.array(layer.data_to_world((0, *point))[1:]) - camera.center[1:]) * camera.zoom
-        return QPoint(round(canvas.width() / 2 + offset[1]), round(canvas.height() / 2 + offset[0]))
-
-    QTest.mousePress(canvas, LEFT, pos=on_screen(points[0]))
-    for point in points[1:]:
-        QTest.mouseMove(canvas, on_screen(point))
-        QTest.qWait(40)
-    QTest.mouseRelease(canvas, LEFT, pos=on_screen(points[-1]))
-    QTest.qWait(40)
 
 
 def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
@@ -41,12 +24,12 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
         truth, level = image.data.copy(), viewer.dims.current_step[0]
         artefact = np.s_[level, 60:63, 50:62]
         image.data[artefact] = 3000
-        QTest.mouseClick(user.form.new_mask, LEFT)
+        click(user.form.new_mask)
         mask = viewer.layers["mri mask"]
         drag(viewer, mask, (61, 50), (61, 56), (61, 62))
         assert mask.data[artefact].all() and mask.data.sum() == mask.data[level].sum() < 200
         gate.open.set()
-        QTest.mouseClick(user.bar.run, LEFT)
+        click(user.bar.run)
         user.settle()
         filled, painted = viewer.layers["mri completed"].data, mask.data != 0
         np.testing.assert_array_equal(filled[~painted], truth[~painted])
@@ -59,6 +42,18 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
             assert dock.minimumSizeHint().width() <= 450
             assert not user.panels.scroll_area.verticalScrollBar().isVisible()
         assert backgrounds[0] > 200 and backgrounds[1] < 60
+
+        QTest.keyClick(user.bar.run, Qt.Key.Key_H)
+        assert not viewer.layers["mri completed"].visible
+        QTest.keyClick(viewer.window._qt_viewer.canvas.native, Qt.Key.Key_H)
+        assert viewer.layers["mri completed"].visible
+
+        click(user.form.unfold)
+        qtbot.wait(100)
+        for widget in (user.advanced.load, user.bar.run, user.summary.figures, user.footer.save):
+            assert widget.visibleRegion().boundingRect() == widget.rect()
+        assert dock.window().height() <= 768 and dock.width() <= 450
+        click(user.form.unfold)
 
         user.form.brush.value = "All slices"
         drag(viewer, mask, (30, 60), (34, 60))
@@ -91,6 +86,8 @@ def test_the_samples_open_with_their_credit(key, shape, credit):
     (layer,) = napari.components.ViewerModel().open_sample("napari-nltfnn", key)
     assert layer.data.shape == shape and credit in layer.metadata["credit"]
     assert len(np.unique(layer.data[10])) > 300
+    (damaged,) = napari.components.ViewerModel().open_sample("napari-nltfnn", f"damaged_{key}")
+    assert 0.002 < np.mean(damaged.data != layer.data) < 0.05 and "added" in damaged.metadata["credit"]
 
 
 def test_importing_the_dock_leaves_the_solvers_to_the_background():

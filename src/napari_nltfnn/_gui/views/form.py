@@ -1,11 +1,14 @@
 """The form at the top of the dock: which image, which voxels, and how well."""
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, RadioButtons, SpinBox
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QSizePolicy, QWidget
+from superqt import QRangeSlider
+from superqt.utils import signals_blocked
 
 from ..._settings import PRESET_NAMES
 from ..state import BRUSHES, PAINTED, RANDOM, RANGE, VALUE, State
-from .widgets import bound, button, layer_choice, row, text_label
+from .widgets import NARROW_NUMBER, bound, button, layer_choice, row, text_label
 
 
 class InputForm(QWidget):
@@ -26,8 +29,10 @@ class InputForm(QWidget):
             "Find the damage", "Look for stripes, spikes, dim slices and gaps, and add them to the mask."
         )
         self.brush = ComboBox(choices=BRUSHES, tooltip="How deep a stroke or a shape goes.")
-        self.first_slice = SpinBox(tooltip="The first slice that a stroke covers.")
-        self.last_slice = SpinBox(tooltip="The last slice that a stroke covers.")
+        self.first_slice = SpinBox(step=1, tooltip="The first slice that a stroke covers.")
+        self.last_slice = SpinBox(step=1, tooltip="The last slice that a stroke covers.")
+        self.range = QRangeSlider(Qt.Orientation.Horizontal)
+        self.range.setToolTip("Drag an end, and the viewer shows that slice.")
         self._range_name = text_label()
         self.grow = button("Grow", "Widen the mask by a voxel. With the Ball brush, deepen it too.")
         self.live = CheckBox(
@@ -36,7 +41,7 @@ class InputForm(QWidget):
         self.keep = FloatSpinBox(min=0.1, max=100, step=5, tooltip="The share left observed.")
         self.keep.native.setDecimals(1)
         self.keep.native.setSuffix(" %")
-        self.seed = SpinBox(min=0, max=2**31 - 1, tooltip="The same seed hides the same voxels.")
+        self.seed = SpinBox(min=0, max=2**31 - 1, step=1, tooltip="The same seed hides the same voxels.")
         self.value = LineEdit(tooltip="NaN and infinite voxels are always filled. Add a value such as -9999.")
         self.value.native.setPlaceholderText("only NaN and ±Inf")
         self.fill_no_data = CheckBox(
@@ -54,14 +59,17 @@ class InputForm(QWidget):
         self.unfold.toggled.connect(lambda down: self.unfold.setText(f"{'▾' if down else '▸'} Advanced"))
         self._lay_out()
         state.show("slider first_slice last_slice", self._show_range)
-        self.first_slice.changed.connect(lambda index: setattr(state, "first_slice", index))
-        self.last_slice.changed.connect(lambda index: setattr(state, "last_slice", index))
+        self.range.valueChanged.connect(self._on_range)
+        for name in ("first_slice", "last_slice"):
+            getattr(self, name).changed.connect(lambda index, name=name: setattr(state, name, index))
+            getattr(self, name).native.setStyleSheet(NARROW_NUMBER)
+            getattr(self, name).native.setKeyboardTracking(False)
         for name in ("kind", "brush", "live", "keep", "seed", "value", "preset", "fill_no_data"):
             bound(getattr(self, name), state, name)
         state.show("image mask kind brush no_data method problem run_state", self._show)
 
     def _lay_out(self) -> None:
-        self._range = row(self._range_name, self.first_slice, "to", self.last_slice, None)
+        self._range = row(self._range_name, self.first_slice, self.range, self.last_slice, wide=self.range)
         self._rows = [
             (PAINTED, row(self.mask_layer, self.new_mask, self.find_damage, wide=self.mask_layer)),
             (PAINTED, row("Brush", self.brush, self.grow, None, self.live)),
@@ -89,11 +97,17 @@ class InputForm(QWidget):
     def _show_range(self) -> None:
         state = self._state
         if (slider := state.slider) is not None:
-            self._range_name.setText(f"From {slider.name[:12]}")
+            self._range_name.setText(slider.name[:8].capitalize())
             for box, index in ((self.first_slice, state.first_slice), (self.last_slice, state.last_slice)):
                 with box.changed.blocked():
                     box.max = last = len(slider.positions) - 1
                     box.value = min(index, last)
+            with signals_blocked(self.range):
+                self.range.setRange(0, last)
+                self.range.setValue(sorted((self.first_slice.value, self.last_slice.value)))
+
+    def _on_range(self, ends: tuple[int, int]) -> None:
+        self._state.first_slice, self._state.last_slice = ends
 
     def _show(self) -> None:
         state = self._state

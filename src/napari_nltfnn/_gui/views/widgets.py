@@ -13,6 +13,7 @@ from ..state import State
 
 # Qt would otherwise take a layer's name or an error for HTML.
 PLAIN_TEXT = Qt.TextFormat.PlainText
+NARROW_NUMBER = "QAbstractSpinBox { min-width: 44px }"
 
 
 def text_label(text: str = "", wrap: bool = False) -> QLabel:

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QSizePolicy
 from ...jobs.spectra import Spectrum
 from ...state import State
 from ..plots import GREY, CurvePlot, series_colour, with_gaps
-from ..widgets import bound, caption, row
+from ..widgets import NARROW_NUMBER, bound, caption, row
 from .base import Tab
 
 _CHANNELS = {"red": "#e04040", "green": "#30b050", "blue": "#4070ff"}
@@ -36,10 +36,10 @@ class SpectrumTab(Tab):
             self.plot.addItem(item, ignoreBounds=True)
         self.false_colour = CheckBox(text="False colour", tooltip="Show three bands as red, green and blue.")
         bound(self.false_colour, state, "false_colour")
-        self.bands = [SpinBox(tooltip=f"The band shown in {name}.") for name in _CHANNELS]
+        self.bands = [SpinBox(step=1, tooltip=f"The band shown in {name}.") for name in _CHANNELS]
         for box, colour in zip(self.bands, _CHANNELS.values(), strict=True):
             box.native.setStyleSheet(
-                f"QAbstractSpinBox {{ min-width: 50px; border-bottom: 2px solid {colour} }}"
+                f"{NARROW_NUMBER} QAbstractSpinBox {{ border-bottom: 2px solid {colour} }}"
             )
             box.native.setKeyboardTracking(False)
             box.changed.connect(self._on_band)
