@@ -225,6 +225,19 @@ def test_a_rim_of_unpainted_damage_is_reported_and_one_click_covers_it(user, liv
     assert user.mask.data.sum() == user.mask.data[3:5, 7:13, 9:15].sum()
 
 
+@pytest.mark.parametrize(("columns", "reported"), [(1, False), (2, True)])
+def test_a_stripe_has_a_rim_if_its_neighbour_is_dead_but_not_where_it_crosses_dark_ground(
+    user, columns, reported
+):
+    volume = TRUTH + 5
+    volume[3, :, 10 : 10 + columns] = volume[:, 4:6, 9:12] = 0
+    user.viewer.add_image(volume)
+    user.new_mask().data[3, :, 10] = 1
+    user.mask.refresh()
+    user.run()
+    assert user.summary.rim.isVisible() == reported
+
+
 def test_strokes_spare_what_is_to_be_left_alone(painting):
     spared = np.zeros(WIDE.shape, np.uint8)
     spared[FIRST] = 1

@@ -72,6 +72,7 @@ class Findings(Controller):
         self.state.ticked = frozenset()
         self._forget()
         self._mask = self._painting.editable_mask()
+        self._mask.contour = 0  # a whole slice has no outline to show
         everything, counts = np.unique(np.concatenate(found.voxels), return_counts=True)
         free = ~self._painted(everything)
         for number, voxels in enumerate(found.voxels):

@@ -52,4 +52,6 @@ class Sides(Controller):
             if name in overlays:
                 overlays[name].update({"text": letter, "visible": bool(letter)})
             elif letter:
-                overlays[name] = TextOverlay(text=letter, position=edge, font_size=12, visible=True)
+                overlays[name] = TextOverlay(
+                    text=letter, position=edge, font_size=12, visible=True, gridded=True
+                )

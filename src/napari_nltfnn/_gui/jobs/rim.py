@@ -23,6 +23,10 @@ _MOST_HOLES = 20
 # Of a hole's voxels, at least this share must stand out for it to be taken as covering such damage.
 _LEAST_SHARE = 0.25
 _FEWEST_VOXELS = 2
+# A rim that touches no more than this share of a hole's voxels cannot tint its fill.
+_LEAST_CONTACT = 0.005
+# A smaller hole is a spike, which stands out no more than any small bright or dark object does.
+_FEWEST_PIXELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,10 @@ def _rim_of(values: np.ndarray, hole: np.ndarray, filled: np.ndarray, plane: tup
     def within(reach: int) -> np.ndarray:
         return dilate(shadow, [reach * (axis in plane) for axis in range(hole.ndim)])
 
-    shadow: Any = hole.any(axis=tuple(axis for axis in range(hole.ndim) if axis not in plane), keepdims=True)
+    others = tuple(axis for axis in range(hole.ndim) if axis not in plane)
+    shadow: Any = hole.any(axis=others, keepdims=True)
+    if shadow.sum() < _FEWEST_PIXELS:
+        return np.zeros(hole.shape, bool)
     around = np.where(within(_FAR) & ~within(_NEAR) & ~filled & np.isfinite(values), values, np.nan)
     rim = np.zeros(hole.shape, bool)
     with warnings.catch_warnings():
@@ -79,4 +86,11 @@ def _rim_of(values: np.ndarray, hole: np.ndarray, filled: np.ndarray, plane: tup
         if damage.sum() >= max(_LEAST_SHARE * hole.sum(), 1):
             alike = outlying & (excess > np.median(excess[damage]) / 2)
             rim |= ndimage.binary_propagation(damage, np.ones((3,) * hole.ndim), mask=alike | damage)
-    return rim & ~filled
+    rim &= ~filled
+    # A stripe crosses all sorts of ground, so only a rim that runs along most of it means anything.
+    contact = np.count_nonzero(dilate(rim, [1] * hole.ndim) & hole) / np.count_nonzero(hole)
+    return rim & (contact > (0.5 if _is_line(np.squeeze(shadow, others)) else _LEAST_CONTACT))
+
+
+def _is_line(shadow: np.ndarray) -> bool:
+    return bool(shadow.sum() > 2 * _FAR and not ndimage.binary_erosion(shadow, np.ones((3, 3))).any())
