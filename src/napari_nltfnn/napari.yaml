@@ -4,19 +4,19 @@ contributions:
   commands:
     - id: napari-nltfnn.read
       title: Open a volume
-      python_name: napari_nltfnn._gui.viewer.io:get_reader
+      python_name: napari_nltfnn._gui.viewer.reader:get_reader
     - id: napari-nltfnn.open_with_metadata
       title: Open with voxel size and metadata...
-      python_name: napari_nltfnn._gui.viewer.io:open_with_metadata
+      python_name: napari_nltfnn._gui.viewer.reader:open_with_metadata
     - id: napari-nltfnn.open_folder
       title: Open a DICOM, zarr or band folder...
-      python_name: napari_nltfnn._gui.viewer.io:open_folder
+      python_name: napari_nltfnn._gui.viewer.reader:open_folder
     - id: napari-nltfnn.write_image
       title: Save an image with its metadata
-      python_name: napari_nltfnn._gui.viewer.io:write_image
+      python_name: napari_nltfnn._gui.viewer.writer:write_image
     - id: napari-nltfnn.write_labels
       title: Save a mask
-      python_name: napari_nltfnn._gui.viewer.io:write_labels
+      python_name: napari_nltfnn._gui.viewer.writer:write_labels
     - id: napari-nltfnn.dock
       title: Complete
       python_name: napari_nltfnn._gui.dock:CompleteDock

@@ -3,7 +3,7 @@ from napari.components import ViewerModel
 from npe2 import PluginManifest
 
 from napari_nltfnn._formats import libraries
-from napari_nltfnn._gui.viewer import io
+from napari_nltfnn._gui.viewer import reader, writer
 
 
 @pytest.fixture
@@ -39,5 +39,7 @@ def viewer(npe2pm, manifests):
 @pytest.fixture
 def told(monkeypatch):
     """The warnings that napari is asked to show."""
-    monkeypatch.setattr(io, "show_warning", (notices := []).append)
+    notices = []
+    for module in (reader, writer):
+        monkeypatch.setattr(module, "show_warning", notices.append)
     return notices

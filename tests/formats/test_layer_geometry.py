@@ -13,7 +13,7 @@ from nibabel.affines import apply_affine
 
 from napari_nltfnn._formats import Volume, matched, read_one, save_result, write
 from napari_nltfnn._formats.volume import MapGrid
-from napari_nltfnn._gui.viewer import geometry, io
+from napari_nltfnn._gui.viewer import geometry, io, reader
 
 pytestmark = pytest.mark.usefixtures("viewer")  # which registers the plugins
 
@@ -38,7 +38,7 @@ def head(path, orientation=ORIENTATIONS[0], affine=RAS):
 
 
 def opened(viewer, path):
-    data, attributes, _ = io.read_layers(str(path))[0]
+    data, attributes, _ = reader.read_layers(str(path))[0]
     return viewer.add_image(data, **attributes)
 
 

@@ -8,7 +8,7 @@ import scipy.io
 import tifffile
 
 from napari_nltfnn._formats import Volume, opening, read_one, save_result, write
-from napari_nltfnn._gui.viewer import io
+from napari_nltfnn._gui.viewer import io, reader
 
 PLUGIN = "napari-nltfnn"
 CUBE = np.arange(6 * 7 * 3, dtype=np.int16).reshape(6, 7, 3)
@@ -66,7 +66,7 @@ def test_a_folder_opens_from_the_menu_and_its_strays_are_named(viewer, told, tmp
     (tmp_path / "bands" / "Thumbs.db").touch()
     monkeypatch.setattr("napari.current_viewer", lambda: viewer)
     monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getExistingDirectory", lambda *_: str(tmp_path / "bands"))
-    io.open_folder()
+    reader.open_folder()
     (layer,) = viewer.layers
     assert layer.data.shape == CUBE.shape and not layer.rgb and "Thumbs.db" in told[0]
 
@@ -79,7 +79,7 @@ def test_a_layer_from_nowhere_reopens_as_it_looked(suffix, shape, viewer, tmp_pa
     data = np.random.default_rng(0).random(shape, np.float32)
     layer = viewer.add_image([data, data[..., ::2, ::2]], multiscale=True)
     layer.save(str(tmp_path / f"a{suffix}"), plugin=PLUGIN)
-    np.testing.assert_array_equal(io.read_layers(str(tmp_path / f"a{suffix}"))[0][0], data)
+    np.testing.assert_array_equal(reader.read_layers(str(tmp_path / f"a{suffix}"))[0][0], data)
 
 
 def test_a_tiff_left_to_naparis_reader_is_still_saved_with_its_voxel_size(viewer, tmp_path):
@@ -97,7 +97,7 @@ def test_the_menu_opens_a_tiff_at_its_voxel_size(viewer, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "qtpy.QtWidgets.QFileDialog.getOpenFileNames", lambda *_: ([str(tmp_path / "a.tif")], "")
     )
-    io.open_with_metadata()
+    reader.open_with_metadata()
     assert tuple(viewer.layers["a"].scale) == (3, 0.5, 0.5)
 
 
@@ -112,5 +112,5 @@ def test_other_peoples_files_are_declined(tmp_path):
     (tmp_path / "table.dat").write_text("1 2 3")
     (tmp_path / "sky.hdr").write_text("#?RADIANCE")
     assert all(
-        io.get_reader(str(tmp_path / name)) is None for name in ("table.dat", "sky.hdr", "gone.nii", ".")
+        reader.get_reader(str(tmp_path / name)) is None for name in ("table.dat", "sky.hdr", "gone.nii", ".")
     )

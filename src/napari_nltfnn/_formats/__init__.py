@@ -6,7 +6,7 @@ from .opening import read, read_one, read_together, unpacked
 from .saving import Saved, check_result, save_result, usual_suffix, write
 from .table import FORMATS, format_to_write, split_name
 from .volume import Coordinate, Volume
-from .zarr_tree import is_zarr
+from .zarr.tree import is_zarr
 
 __all__ = [
     "FORMATS",

@@ -1,32 +1,19 @@
-"""The formats. A new one is a module that declares its `FORMAT`, and a name here."""
+"""The formats. A new one is a module or a package that declares its `FORMAT`, and a name here."""
 
 from pathlib import Path
 
 import numpy as np
 
-from . import (
-    dicom,
-    envi,
-    folder,
-    geotiff,
-    matlab,
-    netcdf,
-    nifti,
-    npy,
-    npz,
-    picture,
-    tiff,
-    xarray_zarr,
-    zarr_store,
-)
+from . import dicom, envi, folder, geotiff, matlab, netcdf, nifti, npy, npz, picture, tiff
 from .declaration import Format
 from .errors import FileError
 from .volume import Volume
+from .zarr import store, xarray_store
 
 # Of two that fit a file, the earlier gets it.
 _MODULES = (
-    xarray_zarr,
-    zarr_store,
+    xarray_store,
+    store,
     dicom,
     nifti,
     envi,

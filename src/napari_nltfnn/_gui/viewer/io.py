@@ -1,29 +1,25 @@
-"""napari's reader and writer, and the way between a layer and its file's metadata."""
+"""The way between a layer and its file's metadata."""
 
-import gc
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from napari.utils.notifications import show_warning
 
-from ..._arrays.boxes import Box, compact_block
-from ..._arrays.lazy import LazyArray, slabs
+from ..._arrays.boxes import compact_block
+from ..._arrays.lazy import slabs
 from ..._formats import (
     FORMATS,
     Coordinate,
     FileError,
     Volume,
     read,
-    read_together,
     split_name,
     usual_suffix,
-    write,
 )
 from ..._formats.table import format_to_read
 from ..._formats.volume import letters_for
@@ -49,52 +45,7 @@ SAVE_FILTER = ";;".join(_FILTERS.values())
 LayerData = tuple[Any, dict[str, Any], str]
 
 # The origins of the open layers, oldest first, for masks from napari's own button, which have no metadata.
-_open_origins: WeakKeyDictionary[Volume, None] = WeakKeyDictionary()
-
-
-def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
-    """Declines what is better left to another reader, such as a .dat with no ENVI header."""
-    paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
-    try:
-        return read_layers if paths and all(map(_is_ours, paths)) else None
-    except (FileError, OSError):
-        return None
-
-
-def read_layers(path: str | list[str]) -> list[LayerData]:
-    """A list of paths is what Open as Stack gives."""
-    paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
-    return _shown(read_together(paths) or _stacked([read(one) for one in paths]))
-
-
-def open_with_metadata() -> None:
-    """For TIFF and .npy files, which are otherwise left to napari's own reader."""
-    from qtpy.QtWidgets import QFileDialog
-
-    paths = list(map(Path, QFileDialog.getOpenFileNames(None, "Open with voxel size and metadata")[0]))
-    if paths:
-        _add(read_together(paths) or [volume for path in paths for volume in read(path)])
-
-
-def open_folder() -> None:
-    """A reader can claim every folder or none, so folders are left to napari's, and opened here."""
-    from qtpy.QtWidgets import QFileDialog
-
-    if path := QFileDialog.getExistingDirectory(
-        None, "Open a DICOM series, a zarr store or a folder of bands"
-    ):
-        _add(read(path))
-
-
-def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    return _write(path, _volume(data, attributes))
-
-
-def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    if ORIGIN not in attributes.get("metadata", {}):
-        attributes = {**attributes, "metadata": {ORIGIN: _origin_beneath(data, attributes)}}
-    volume = _volume(data, attributes, mask=True)
-    return _write(path, replace(volume.sibling(volume.data, "mask"), details=(), unread=volume.unread))
+open_origins: WeakKeyDictionary[Volume, None] = WeakKeyDictionary()
 
 
 def layer_data(volume: Volume, name: str | None = None) -> LayerData:
@@ -103,7 +54,7 @@ def layer_data(volume: Volume, name: str | None = None) -> LayerData:
     rgb = (volume.axes or "").endswith("S") and volume.data.shape[-1] in (3, 4)
     count = volume.data.ndim - rgb
     origin = _without_data(volume)
-    _open_origins[origin] = None
+    open_origins[origin] = None
     metadata: dict[str, Any] = {ORIGIN: origin}
     metadata |= {key: value for key in ("affine", "wavelengths", "units") if (value := getattr(volume, key))}
     name = name or f"{split_name(volume.path)[0] if volume.path else ''} {volume.name}".strip()
@@ -125,7 +76,7 @@ def carried(layer: Any) -> dict[str, Any]:
 
 def volume_of(layer: Any) -> Volume:
     attributes = {name: getattr(layer, name) for name in (*_TRANSFORM, "multiscale", "axis_labels")}
-    return _volume(
+    return volume_from(
         layer.data, {**attributes, "rgb": getattr(layer, "rgb", False), "metadata": carried(layer)}
     )
 
@@ -195,51 +146,6 @@ def as_layer_data(data: Any) -> Any:
     return dask.array.from_array(data, chunks, name=False, fancy=False, meta=np.empty(0, data.dtype))
 
 
-def _is_ours(path: Path) -> bool:
-    row = format_to_read(path)
-    return row.recognises is None or row.recognises(path)
-
-
-def _shown(volumes: list[Volume]) -> list[LayerData]:
-    for notice in dict.fromkeys(
-        f"{one.path.name}: {note}" for one in volumes if one.path for note in one.notes
-    ):
-        show_warning(notice)
-    return [layer_data(volume) for volume in volumes]
-
-
-def _add(volumes: list[Volume]) -> None:
-    import napari
-
-    if viewer := napari.current_viewer():
-        for data, attributes, _ in _shown(volumes):
-            viewer.add_image(data, **attributes)
-
-
-def _stacked(files: list[list[Volume]]) -> list[Volume]:
-    """One volume of files that each hold one of the same shape; otherwise all of them, apart."""
-    volumes = [volume.slices_first() for file in files for volume in file]
-    first = volumes[0]
-    kinds = {(volume.data.shape, volume.data.dtype, volume.axes) for volume in volumes}
-    letter = next(
-        (letter for letter in "ZTC"[first.data.ndim > 2 :] if letter not in (first.axes or "")), None
-    )
-    if len(files) < 2 or len(volumes) > len(files) or len(kinds) > 1 or letter is None:
-        return volumes
-    arrays = [volume.data for volume in volumes]
-    data: Any = LazyArray((len(arrays), *first.data.shape), first.data.dtype, partial(_fetch_stacked, arrays))
-    if all(isinstance(array, np.ndarray) for array in arrays):
-        data = np.asarray(data)
-    stack = first.arranged(letter + first.axes) if first.axes else Volume(data, path=first.path)
-    own: dict[str, Any] = {"format": "", "header": {}, "value_header": {}, "stored_as": "", "derived": True}
-    notes = tuple(note for volume in volumes for note in volume.notes)
-    return [replace(stack, data=data, lost=None, bad_slices=(), notes=notes, **own)]
-
-
-def _fetch_stacked(arrays: list[Any], box: Box) -> np.ndarray:
-    return np.stack([array[box[1:]] for array in arrays[box[0]]])
-
-
 def _contrast_limits(volume: Volume) -> tuple[float, float] | None:
     """Without the no-data value: a −9999 would leave the picture white."""
     if volume.nodata is None and isinstance(volume.data, np.ndarray) and volume.data.dtype.kind != "f":
@@ -288,29 +194,7 @@ def _origin(metadata: Mapping[str, Any], shape: tuple[int, ...]) -> Volume | Non
     return origin if isinstance(origin, Volume) and origin.data.shape == tuple(shape) else None
 
 
-def _origin_beneath(data: Any, attributes: dict[str, Any]) -> Volume | None:
-    """That of the open image which this layer lies on exactly; of several, the last one opened."""
-    shape = tuple((data[0] if attributes.get("multiscale") else data).shape)
-    matrix = placing.matrix_of(attributes, len(shape))
-    gc.collect()  # a closed layer lingers in cycles of references
-    beneath = [
-        origin
-        for origin in list(_open_origins)
-        if (origin.affine or origin.grid)
-        and _without_colour(origin).data.shape == shape
-        and np.allclose(placing.matrix_of(placing.attributes_of(origin, len(shape)), len(shape)), matrix)
-    ]
-    if not beneath:
-        return None
-    last = beneath[-1]
-    if last.path and any((one.affine, one.grid) != (last.affine, last.grid) for one in beneath):
-        show_warning(
-            f"The mask fits several open images. It was saved with the geometry of {last.path.name}."
-        )
-    return last
-
-
-def _without_colour(origin: Volume) -> Volume:
+def without_colour(origin: Volume) -> Volume:
     if not (origin.axes or "").endswith("S"):
         return origin
     grey = replace(origin, data=origin.data[..., :1], lost=None, header={}, format="")
@@ -327,13 +211,13 @@ def _own_labels(labels: Any) -> tuple[str, ...] | None:
     )
 
 
-def _volume(data: Any, attributes: dict[str, Any], *, mask: bool = False) -> Volume:
+def volume_from(data: Any, attributes: dict[str, Any], *, mask: bool = False) -> Volume:
     if attributes.get("multiscale"):
         data = data[0]
     rgb, metadata = bool(attributes.get("rgb")), attributes.get("metadata", {})
     count = data.ndim - rgb
     if mask and isinstance(metadata.get(ORIGIN), Volume):
-        metadata = {**metadata, ORIGIN: replace(_without_colour(metadata[ORIGIN]), unread=())}
+        metadata = {**metadata, ORIGIN: replace(without_colour(metadata[ORIGIN]), unread=())}
     volume = replace(_origin(metadata, data.shape) or Volume(data), data=data)
     if volume.axes is None and 2 <= count <= 5:
         named = letters_for(_own_labels(attributes.get("axis_labels")) or ())
@@ -343,11 +227,3 @@ def _volume(data: Any, attributes: dict[str, Any], *, mask: bool = False) -> Vol
             + "S" * rgb,
         )
     return placing.placed(volume, attributes, count, relative=_UNPLACED in metadata)
-
-
-def _write(path: str, volume: Volume) -> list[str]:
-    # napari's dialog has asked about this one name, and about no other that the format may need.
-    saved = write(path, volume, overwrite=Path(path).exists())
-    for note in saved.notes:
-        show_warning(note)  # the dialog swallows Python's warnings
-    return [str(one) for one in saved.paths]

@@ -8,13 +8,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from .._arrays.boxes import compact_block
-from . import ome_zarr, zarr_attribute, zarr_tree
-from .declaration import Format, Keeps
-from .libraries import INSTALL, xarray, zarr
-from .volume import Volume, is_image, marks
-from .zarr_attribute import ATTRIBUTE
-from .zarr_tree import is_zarr, parts, voxels
+from ..._arrays.boxes import compact_block
+from ..declaration import Format, Keeps
+from ..libraries import INSTALL, xarray, zarr
+from ..volume import Volume, is_image, marks
+from . import attribute, ome, tree
+from .attribute import ATTRIBUTE
+from .tree import is_zarr, parts, voxels
 
 _CHUNK_VOXELS = 2**19
 _MARKS = ("_FillValue", "missing_value", "nodata")
@@ -40,8 +40,8 @@ def takes(path: Path, volume: Volume) -> bool:
 
 
 def read(path: Path) -> list[Volume]:
-    root = zarr_tree.opened(path)
-    found = list(zarr_tree.nodes(root))
+    root = tree.opened(path)
+    found = list(tree.nodes(root))
     volumes = []
     for node in found:
         if isinstance(node, zarr.Group):
@@ -72,13 +72,13 @@ def write(path: Path, volume: Volume) -> None:
     attributes = {**own.get("attributes", {}), **(volume.value_header if own else {})}
     if "group" in own:
         volume = volume.in_file_order()
-        zarr.create_group(path, attributes=ome_zarr.single_level(own["group"], volume), **options)
+        zarr.create_group(path, attributes=ome.single_level(own["group"], volume), **options)
         path /= "0"
         if own["zarr_format"] == 2:
             options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
     else:
         volume = volume.in_file_order() if own else volume
-        if described := zarr_attribute.described(volume, with_headers=not own):
+        if described := attribute.described(volume, with_headers=not own):
             attributes[ATTRIBUTE] = described
     zarr.create_array(
         path,
@@ -89,7 +89,7 @@ def write(path: Path, volume: Volume) -> None:
         dimension_names=own.get("dimension_names"),
         **options,
     )
-    zarr_tree.fill(path, volume.data)
+    tree.fill(path, volume.data)
 
 
 def copy(path: Path, volume: Volume, everything: bool) -> None:
@@ -101,22 +101,22 @@ def copy(path: Path, volume: Volume, everything: bool) -> None:
     data = (volume.arranged(original.axes) if original.axes and volume.axes else volume).data
     if "group" in original.header:
         data = volume.in_file_order().data
-    levels = ome_zarr.levels(original.header["group"]) if "group" in original.header else [""]
+    levels = ome.levels(original.header["group"]) if "group" in original.header else [""]
     arrays = [Path(inner, level).as_posix() for level in levels]
-    zarr_tree.copy_without(source, path, arrays, replacing=everything)
-    zarr_tree.fill(path / arrays[0], data)
+    tree.copy_without(source, path, arrays, replacing=everything)
+    tree.fill(path / arrays[0], data)
     for fine, coarse in pairwise(path / name for name in arrays):
-        zarr_tree.fill(coarse, ome_zarr.coarser(zarr_tree.opened(fine), zarr_tree.opened(coarse).shape))
+        tree.fill(coarse, ome.coarser(tree.opened(fine), tree.opened(coarse).shape))
     if volume.bad_slices != original.bad_slices:
         array = zarr.open_array(path / arrays[0], mode="r+")
         current = replace(original, bad_slices=volume.bad_slices)
-        array.attrs[ATTRIBUTE] = zarr_attribute.described(current, with_headers=not FORMAT.speaks(current))
+        array.attrs[ATTRIBUTE] = attribute.described(current, with_headers=not FORMAT.speaks(current))
 
 
 def _holds_one(path: Path) -> bool:
     """Whether the store's root is itself the array or the image."""
-    root = zarr_tree.opened(path)
-    return isinstance(root, zarr.Array) or bool(ome_zarr.images(root.attrs.asdict()))
+    root = tree.opened(path)
+    return isinstance(root, zarr.Array) or bool(ome.images(root.attrs.asdict()))
 
 
 def _volume(path: Path, array: Any) -> Volume:
@@ -124,7 +124,7 @@ def _volume(path: Path, array: Any) -> Volume:
     described = attributes.pop(ATTRIBUTE, None)
     values = {key: attributes.pop(key) for key in _ABOUT_VALUES if key in attributes}
     numbers = [values[key] for key in _MARKS if type(values.get(key)) in (int, float)]
-    names = zarr_tree.dimension_names(array)
+    names = tree.dimension_names(array)
     unseen = names and array.path and not xarray.installed
     volume = Volume(
         voxels(path, array),
@@ -136,7 +136,7 @@ def _volume(path: Path, array: Any) -> Volume:
         details=("zarr attributes",) if attributes or values.keys() - set(_MARKS) else (),
         notes=(f"Its coordinates and fill value are read only with xarray: {INSTALL}.",) if unseen else (),
     )
-    return volume if described is None else zarr_attribute.restored(volume, described, path)
+    return volume if described is None else attribute.restored(volume, described, path)
 
 
 def _layout(array: Any) -> dict[str, Any]:
@@ -146,8 +146,8 @@ def _layout(array: Any) -> dict[str, Any]:
 
 def _ome_volume(path: Path, group: Any) -> Volume:
     attributes = group.attrs.asdict()
-    array = group[ome_zarr.levels(attributes)[0]]
-    geometry = ome_zarr.geometry(attributes, array.ndim)
+    array = group[ome.levels(attributes)[0]]
+    geometry = ome.geometry(attributes, array.ndim)
     others = attributes.get("ome", attributes).keys() - {"multiscales", "version"}
     return Volume(
         voxels(path, array),

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .dicom_frames import Frame
-from .errors import FileError, listed
-from .libraries import pydicom
+from ..errors import FileError, listed
+from ..libraries import pydicom
+from .frames import Frame
 
 _SAME_PLACE = 0.01  # mm
 

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
-from .._arrays.lazy import LazyArray
-from . import ome_zarr
-from .atomic import link_or_copy
-from .errors import FileError, check_fits
-from .libraries import zarr
-from .raw import from_file
+from ..._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
+from ..._arrays.lazy import LazyArray
+from ..atomic import link_or_copy
+from ..errors import FileError, check_fits
+from ..libraries import zarr
+from ..raw import from_file
+from . import ome
 
 _NODES = ("zarr.json", ".zarray", ".zgroup")
 _METADATA = (*_NODES, ".zattrs", ".zmetadata")
@@ -40,7 +40,7 @@ def opened(path: Path) -> Any:
 
 def nodes(node: Any) -> Iterator[Any]:
     """The arrays and the OME-Zarr images at or under a node."""
-    if isinstance(node, zarr.Array) or ome_zarr.images(node.attrs.asdict()):
+    if isinstance(node, zarr.Array) or ome.images(node.attrs.asdict()):
         yield node
         return
     folder = Path(node.store.root, node.path)
@@ -60,8 +60,8 @@ def parts(path: Path) -> list[str]:
         node = opened(path)
         if isinstance(node, zarr.Array):
             return ["", *(name for name in entries if not _CHUNK.fullmatch(name))]
-        if ome_zarr.images(attributes := node.attrs.asdict()):
-            levels = {level.partition("/")[0] for level in ome_zarr.levels(attributes)}
+        if ome.images(attributes := node.attrs.asdict()):
+            levels = {level.partition("/")[0] for level in ome.levels(attributes)}
             return ["", *(name for name in entries if name not in levels)]
         arrays = {name: node[name] for name in entries if _is_array(path / name)}
     except Exception:  # not a store, or a damaged one

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from . import envi_header
-from .envi_header import Fields, items
-from .libraries import rasterio
-from .volume import MapGrid, voxel_size
+from ..libraries import rasterio
+from ..volume import MapGrid, voxel_size
+from . import header_text
+from .header_text import Fields, items
 
 KEYS = ("map info", "projection info", "coordinate system string")
 _ONE_PIXEL = {"samples": "1", "lines": "1", "bands": "1", "data type": "1", "interleave": "bsq"}
@@ -23,7 +23,7 @@ def grid_of(fields: Fields) -> MapGrid | None:
     with suppress(OSError, ValueError), _stand_in() as path:
         path.write_bytes(bytes(2))
         placed = {key: " ".join(fields[key].split()) for key in KEYS if key in fields}
-        envi_header.save(path.with_suffix(".hdr"), _ONE_PIXEL | placed, "utf-8")
+        header_text.save(path.with_suffix(".hdr"), _ONE_PIXEL | placed, "utf-8")
         with rasterio.open(path, driver="ENVI") as file:
             crs = file.crs.to_wkt() if file.crs else ""
             if file.transform.determinant:
@@ -38,7 +38,7 @@ def fields_for(grid: MapGrid) -> Fields:
     with _stand_in() as path:
         place = {"crs": grid.crs or None, "transform": rasterio.Affine(*grid.transform)}
         rasterio.open(path, "w", "ENVI", 1, 1, 1, dtype="uint8", **place).close()
-        written = envi_header.parse(path.with_suffix(".hdr"))[0]
+        written = header_text.parse(path.with_suffix(".hdr"))[0]
     fields = {key: written[key] for key in KEYS if key in written}
     back = grid_of(fields)
     return fields if back and np.allclose(back.transform, grid.transform, rtol=1e-9, atol=1e-12) else {}

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from . import versioned
-from .errors import FileError
-from .volume import Coordinate, MapGrid, Volume
+from .. import versioned
+from ..errors import FileError
+from ..volume import Coordinate, MapGrid, Volume
 
 ATTRIBUTE, _KIND, _VERSION = "napari_nltfnn", "volume metadata", 2
 _PER_AXIS = ("axes", "dimensions", "scale", "units", "origin", "coordinates")

@@ -1,132 +1,37 @@
-"""DICOM, read-only: a folder of slices or one multi-frame file, in the units of its modality."""
+"""The images of one DICOM series as a volume, in the units of its modality."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box, box_shape
-from .._arrays.lazy import repeated
-from . import dicom_layout, folder
-from .declaration import Format
-from .dicom_frames import Frame, attribute, frames_of, number
-from .errors import MOST_FILES, FileError, reading
-from .folder import listing, names_of
-from .libraries import pydicom
-from .raw import from_file
-from .volume import Coordinate, Volume, voxel_size
+from ..._arrays.boxes import Box, box_shape
+from ..._arrays.lazy import repeated
+from ..libraries import pydicom
+from ..raw import from_file
+from ..volume import Coordinate, Volume, voxel_size
+from . import layout
+from .frames import Frame, attribute, number
 
 Table = list[list[Frame | None]]  # by place, then by time or echo
 
 
-def recognises(path: Path) -> bool:
-    if not path.is_dir():
-        return _is_dicom(path)
-    return any(map(_is_dicom, path.iterdir())) or (
-        not folder.recognises(path) and any(map(_is_dicom, islice(_files_under(path), 200)))
-    )
-
-
-def read(path: Path) -> list[Volume]:
-    if not path.is_dir():
-        return read_together([path])
-    files = listing(path)
-    # An archive's export has its images in folders by patient, study and series.
-    if not any(_is_dicom(file) and file.name.upper() != "DICOMDIR" for file in files):
-        files = list(islice(_files_under(path), MOST_FILES + 1))
-        if len(files) > MOST_FILES:
-            raise FileError(f"{path} holds more than {MOST_FILES:,} files, which is the limit.")
-    images = [file for file in files if not file.name.startswith(".") and _is_dicom(file)]
-    return _read(path, images, sorted(set(files) - set(images)))
-
-
-def read_together(files: Sequence[Path]) -> list[Volume]:
-    return _read(files[0] if len(files) == 1 else files[0].parent, files, [])
-
-
-def _is_dicom(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM" or path.suffix.lower() in FORMAT.suffixes
-
-
-def _files_under(path: Path) -> Iterator[Path]:
-    for entry in listing(path):
-        if entry.is_dir() and not entry.is_symlink() and not entry.name.startswith("."):
-            yield from _files_under(entry)
-        elif entry.is_file():
-            yield entry
-
-
-def _read(path: Path, files: Sequence[Path], strays: list[Path]) -> list[Volume]:
-    series: dict[Any, tuple[Any, list[Frame]]] = {}
-    mosaics = []
-    with warnings.catch_warnings(action="ignore"):  # pydicom remarks on every bent value
-        for file in files:
-            with reading(file, "DICOM"):
-                header = pydicom.dcmread(file, stop_before_pixels=True)
-                if "Rows" not in header:
-                    if "Image Storage" in getattr(
-                        header.file_meta.get("MediaStorageSOPClassUID"), "name", ""
-                    ):
-                        raise ValueError("it ends before its image")
-                    strays.append(file)
-                elif "MOSAIC" in (header.get("ImageType") or ()):
-                    mosaics.append(file)
-                else:
-                    for frame in frames_of(file, header):
-                        series.setdefault(_key(series, header, frame), (header, []))[1].append(frame)
-        strays = [file for file in strays if file.name.upper() != "DICOMDIR"]
-        notes = [f"Skipped what is not a DICOM image: {names_of(strays)}."] if strays else []
-        if mosaics:
-            advice = (
-                "with many slices side by side in one image. Convert it to NIfTI first, as dcm2niix does."
-            )
-            if not series:
-                raise FileError(f"{path} is a Siemens mosaic, {advice}")
-            notes.append(f"Skipped {names_of(mosaics)}: a Siemens mosaic, {advice}")
-        volumes = [
-            volume
-            for header, frames in series.values()
-            for volume in _volumes(path, header, frames, notes.copy())
-        ]
-    names = [volume.name for volume in volumes]
-    names = [name if names.count(name) == 1 else f"{name}_{place + 1}" for place, name in enumerate(names)]
-    return [
-        replace(volume, name=name * (len(names) > 1)) for volume, name in zip(volumes, names, strict=True)
-    ]
-
-
-def _key(known: dict[Any, Any], header: Any, frame: Frame) -> Any:
-    """A localiser shares its series with slices at other angles, and a phase image with its magnitude."""
-    kind = header.get("SeriesInstanceUID"), header.Rows, header.Columns, frame.component
-    if frame.facing and (kind, frame.facing) not in known:
-        for other, facing in known:
-            if other == kind and facing and np.allclose(facing, frame.facing, atol=0.005):
-                return kind, facing
-    return kind, frame.facing
-
-
-def _volumes(path: Path, header: Any, frames: list[Frame], notes: list[str]) -> list[Volume]:
-    frames = dicom_layout.without_duplicates(frames, notes)
+def volumes_of(path: Path, header: Any, frames: list[Frame], notes: list[str]) -> list[Volume]:
+    frames = layout.without_duplicates(frames, notes)
     name = "_".join(filter(None, (f"series{header.get('SeriesNumber') or ''}", frames[0].component)))
     located = frames[0].facing and all(frame.position for frame in frames)
     if not located:
         cine = number(header.get("FrameTime")) and len(frames) > 1
         return [_volume(path, header, name, [[*frames]] if cine else [[frame] for frame in frames], notes)]
-    places = dicom_layout.by_place(frames, np.cross(*np.reshape(frames[0].facing or (), (2, 3))), notes)
-    echoes = dicom_layout.echoes(places)
+    places = layout.by_place(frames, np.cross(*np.reshape(frames[0].facing or (), (2, 3))), notes)
+    echoes = layout.echoes(places)
     if not echoes:
-        return [_volume(path, header, name, dicom_layout.by_time(path, places), notes)]
+        return [_volume(path, header, name, layout.by_time(path, places), notes)]
     tables = [
-        dicom_layout.by_time(path, [[frame for frame in place if frame.echo == echo] for place in places])
+        layout.by_time(path, [[frame for frame in place if frame.echo == echo] for place in places])
         for echo in echoes
     ]
     if any(len(table[0]) > 1 for table in tables):
@@ -171,7 +76,7 @@ def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], 
     colour = (3,) if header.get("SamplesPerPixel", 1) == 3 else ()
     shape = (len(table[0]), len(table), header.Rows, header.Columns, *colour)
     repetition = attribute(header, 0, "MRTimingAndRelatedParametersSequence", "RepetitionTime")
-    interval, times = dicom_layout.time_step(table, number(header.get("FrameTime"), repetition))
+    interval, times = layout.time_step(table, number(header.get("FrameTime"), repetition))
     dtype = _real_type(header, frames)
     unit = "mm" if measure("PixelSpacing") else ""
     axes = "TZYXS"[: len(shape)]
@@ -240,15 +145,3 @@ def _fetch(table: Table, dtype: np.dtype, box: Box) -> np.ndarray:
         for time, depth, frame in frames:
             block[time, depth] = frame.pixels(dataset)[box[2:]] * frame.slope + frame.intercept
     return block
-
-
-FORMAT = Format(
-    "dicom",
-    "DICOM",
-    (".dcm", ".dicom", ".ima"),
-    read,
-    recognises=recognises,
-    is_folder=True,
-    read_together=read_together,
-    result_suffixes=(".nii.gz",),
-)

@@ -6,26 +6,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from . import cf, zarr_store, zarr_tree
-from .declaration import Format
-from .libraries import xarray, zarr
-from .volume import Volume
+from .. import cf
+from ..declaration import Format
+from ..libraries import xarray, zarr
+from ..volume import Volume
+from . import store, tree
 
 
 def recognises(path: Path) -> bool:
-    if not (path.is_dir() and zarr_tree.is_zarr(path) and xarray.installed):
+    if not (path.is_dir() and tree.is_zarr(path) and xarray.installed):
         return False
-    found = list(zarr_tree.nodes(zarr_tree.opened(path)))
+    found = list(tree.nodes(tree.opened(path)))
     arrays = [node for node in found if isinstance(node, zarr.Array) and node.path]
     return (
         bool(found)
         and len(arrays) == len(found)
-        and all(zarr_tree.dimension_names(a) or not a.ndim for a in arrays)
+        and all(tree.dimension_names(a) or not a.ndim for a in arrays)
     )
 
 
 def takes(path: Path, volume: Volume) -> bool:
-    return FORMAT.speaks(volume) and xarray.installed and zarr_store.takes(path, volume)
+    return FORMAT.speaks(volume) and xarray.installed and store.takes(path, volume)
 
 
 def read(path: Path) -> list[Volume]:
@@ -48,31 +49,31 @@ def write(path: Path, volume: Volume) -> None:
 
 def copy(path: Path, volume: Volume, everything: bool) -> None:
     assert volume.path is not None
-    zarr_tree.copy_without(volume.path, path, [volume.name], replacing=everything)
-    zarr_tree.fill(path / volume.name, volume.in_file_order().data)
+    tree.copy_without(volume.path, path, [volume.name], replacing=everything)
+    tree.fill(path / volume.name, volume.in_file_order().data)
 
 
 def _groups(path: Path) -> dict[str, Any]:
-    for array in zarr_tree.nodes(zarr_tree.opened(path)):  # xarray loads coordinates at once
-        zarr_tree.refuse_pickles(path, array)
+    for array in tree.nodes(tree.opened(path)):  # xarray loads coordinates at once
+        tree.refuse_pickles(path, array)
     with warnings.catch_warnings(action="ignore"):
         return dict(xarray.open_groups(path, engine="zarr", consolidated=False, **cf.RAW))
 
 
 def _volumes(path: Path, groups: dict[str, Any]) -> list[Volume]:
-    root = zarr_tree.opened(path)
+    root = tree.opened(path)
     return [
         replace(
             volume,
             header=volume.header | {"zarr_format": root.metadata.zarr_format},
             attached=tuple(dict.fromkeys([*volume.attached, *_others(path, volume.name)])),
         )
-        for volume in cf.volumes(groups, lambda name, _: zarr_tree.voxels(path, root[name]))
+        for volume in cf.volumes(groups, lambda name, _: tree.voxels(path, root[name]))
     ]
 
 
 def _others(path: Path, name: str) -> list[str]:
-    return [part for part in zarr_tree.parts(path) if part not in ("", name)]
+    return [part for part in tree.parts(path) if part not in ("", name)]
 
 
 FORMAT = Format(
@@ -88,6 +89,6 @@ FORMAT = Format(
     takes=takes,
     is_folder=True,
     finished=cf.finished,
-    parts=zarr_tree.parts,
+    parts=tree.parts,
     copy=copy,
 )

@@ -7,8 +7,8 @@ stay as they were written, so that a coordinate system or a vendor's field goes 
 import re
 from pathlib import Path
 
-from .errors import FileError
-from .text import read_text
+from ..errors import FileError
+from ..text import read_text
 
 Fields = dict[str, str]
 

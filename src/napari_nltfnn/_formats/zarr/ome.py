@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box
-from .._arrays.lazy import LazyArray
-from .units import spelled_out, symbol
-from .volume import Volume, voxel_size
+from ..._arrays.boxes import Box
+from ..._arrays.lazy import LazyArray
+from ..units import spelled_out, symbol
+from ..volume import Volume, voxel_size
 
 _TRANSFORMS = "coordinateTransformations"
 _LETTERS = {"time": "T", "channel": "C"}

@@ -5,8 +5,8 @@ from xml.dom import minidom
 
 import numpy as np
 
-from .units import is_length, is_time, symbol
-from .volume import Volume, voxel_size
+from ..units import is_length, is_time, symbol
+from ..volume import Volume, voxel_size
 
 TYPES = {
     **{np.dtype(f"{sign}int{bits}"): f"{sign}int{bits}" for sign in ("u", "") for bits in (8, 16, 32)},

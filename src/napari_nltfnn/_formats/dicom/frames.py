@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from . import dicom_codecs
-from .errors import FileError, reading
-from .libraries import pydicom
+from ..errors import FileError, reading
+from ..libraries import pydicom
+from . import codecs
 
 _COMPONENTS = {"M": "", "MAGNITUDE": "", "P": "phase", "PHASE": "phase", "R": "real", "REAL": "real"}
 _COMPONENTS |= {"I": "imaginary", "IMAGINARY": "imaginary"}
@@ -34,7 +34,7 @@ class Frame:
     clock: float | None  # seconds
 
     def pixels(self, dataset: Callable[[Path], Any]) -> np.ndarray:
-        dicom_codecs.register()
+        codecs.register()
         with reading(self.file, "DICOM"):
             return np.asarray(pydicom.pixels.pixel_array(dataset(self.file), index=self.index))
 

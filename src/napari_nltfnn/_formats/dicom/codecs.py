@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from .libraries import Library, pydicom
+from ..libraries import Library, pydicom
 
 imagecodecs = Library("imagecodecs")
 
@@ -21,7 +21,7 @@ def register() -> None:
     for syntax in _CODECS:
         decoder = pydicom.pixels.get_decoder(syntax)
         try:
-            decoder.add_plugin(__package__, (__name__, "decode"))
+            decoder.add_plugin("imagecodecs", (__name__, "decode"))
         except ValueError:  # another thread was first
             continue
 

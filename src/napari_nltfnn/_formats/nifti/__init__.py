@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box
-from .._arrays.lazy import mapped, reordered, slabs
-from . import nifti_header
-from .declaration import VOXEL_SIZE, Format, Keeps
-from .errors import FileError
-from .libraries import nibabel
-from .logs import captured
-from .pairs import header_beside, header_start
-from .raw import from_file, raw_array, write_raw
-from .volume import Volume, storage_type
+from ..._arrays.boxes import Box
+from ..._arrays.lazy import mapped, reordered, slabs
+from ..declaration import VOXEL_SIZE, Format, Keeps
+from ..errors import FileError
+from ..libraries import nibabel
+from ..logs import captured
+from ..pairs import header_beside, header_start
+from ..raw import from_file, raw_array, write_raw
+from ..volume import Volume, storage_type
+from . import headers
 
 _AXES = "XYZTCUV"
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
@@ -47,9 +47,9 @@ def read(path: Path) -> list[Volume]:
     volume = Volume(
         data,
         axes=axes,
-        **nifti_header.geometry(header, axes),
-        header=nifti_header.recorded(header) | {"pair": "header" in image.file_map},
-        details=nifti_header.details(header),
+        **headers.geometry(header, axes),
+        header=headers.recorded(header) | {"pair": "header" in image.file_map},
+        details=headers.details(header),
         value_header=values,
         packed=path.suffix.lower() == ".gz",
         notes=tuple(f"Repaired the header: {repair}." for repair in repairs),
@@ -100,7 +100,7 @@ def write(*arguments: Any) -> None:
     volume = _in_file_order(volume)
     data, values = volume.data, volume.value_header
     rgb = (volume.axes or "").startswith("S")
-    header = nifti_header.header_for(volume, data.shape[rgb:], pair=len(paths) == 2)
+    header = headers.header_for(volume, data.shape[rgb:], pair=len(paths) == 2)
     scaled = "slope" in values and all(np.array_equal(_rounded(values, slab), slab) for slab in slabs(data))
     if scaled:
         data = mapped(partial(_stored, values), values["type"], data)
@@ -207,7 +207,7 @@ FORMAT = Format(
     read,
     write,
     (*VOXEL_SIZE, Keeps.ORIGIN, Keeps.AFFINE),
-    nifti_header.drops,
+    headers.drops,
     recognises=recognises,
     takes=takes,
     borrowed_suffixes=(".hdr", ".img"),

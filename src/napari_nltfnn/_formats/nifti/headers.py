@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .libraries import nibabel
-from .units import factor, is_length, is_time, symbol
-from .volume import Volume, voxel_size
+from ..libraries import nibabel
+from ..units import factor, is_length, is_time, symbol
+from ..volume import Volume, voxel_size
 
 _NAMES = {"m": "meter", "mm": "mm", "µm": "micron", "s": "sec", "ms": "msec", "µs": "usec"}
 # In `descrip`, where the sform holds a voxel size and an origin but is no claim about left and right.

@@ -1,0 +1,146 @@
+"""From an ENVI header and its data file to a volume."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._arrays.lazy import LazyArray
+from ..errors import FileError, listed
+from ..libraries import Library
+from ..pairs import header_beside, header_start
+from ..raw import raw_array
+from ..units import symbol
+from ..volume import Volume, marks
+from . import header_text, map_info
+from .header_text import Fields, items, numbers, whole_number, word
+
+INTERLEAVES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
+DATA_SUFFIXES = ("", ".img", ".dat", ".sli", ".hyspex", ".raw", ".bin", ".bsq", ".bil", ".bip", ".cube")
+_ABOUT_VALUES = ("data ", "reflectance scale", "default stretch", "z plot range", "bbl", "class", "file type")
+# The fields that a Volume holds in its own terms.
+_TRANSLATED = (
+    *header_text.STRUCTURE,
+    *("file type", "wavelength", "wavelength units", "band names", "data ignore value", "bbl", "pixel size"),
+)
+
+
+def recognises(path: Path) -> bool:
+    """Radiance pictures are .hdr too."""
+    return path.is_file() and header_beside(path) is not None and header_start(path, 2) != b"#?"
+
+
+def read(path: Path) -> list[Volume]:
+    header = header_beside(path)
+    if header is None:
+        raise FileError(f"{path} has no ENVI header: expected {path.stem}.hdr beside it.")
+    fields, encoding = header_text.parse(header)
+    data_file = data_beside(header) if path == header else path
+    if data_file is None:
+        raise FileError(f"{header} has no data file: expected {header.stem}, {header.stem}.img or the like.")
+    notes: list[str] = []
+    data, interleave = voxels(header, data_file, fields, notes)
+    bands = data.shape[INTERLEAVES[interleave].index("C")]
+    wavelengths = _per_band(fields, "wavelength", numbers(fields.get("wavelength", "")), bands, notes)
+    grid = map_info.grid_of(fields)
+    untranslated = [
+        key for key in fields if fields[key] and key not in (*_TRANSLATED, *map_info.KEYS * bool(grid))
+    ]
+    about_values = {key: fields.pop(key) for key in list(fields) if key.startswith(_ABOUT_VALUES)}
+    cube = Volume(
+        data,
+        axes=INTERLEAVES[interleave],
+        grid=grid,
+        wavelengths=wavelengths,
+        wavelength_unit=symbol(word(fields, "wavelength units")),
+        band_names=_per_band(fields, "band names", items(fields.get("band names", "")), bands, []),
+        **marks(_ignore_value(header, about_values), data.dtype),
+        bad_slices=_bad_bands(header, about_values, bands),
+        header={"fields": fields, "encoding": encoding},
+        value_header=about_values,
+        details=(f"ENVI fields ({listed(untranslated)})",) if untranslated else (),
+        notes=tuple(notes),
+    ).arranged("YXC")
+    if size := map_info.pixel_size(fields):
+        width, height, unit = size
+        cube = replace(cube, scale=(height, width, 1.0), units=(unit, unit, ""))
+    return [cube]
+
+
+@cache
+def _types() -> dict[int, np.dtype]:
+    return {int(code): np.dtype(letter) for code, letter in Library("spectral.io.envi").envi_to_dtype.items()}
+
+
+def type_codes() -> dict[np.dtype, int]:
+    return {dtype: code for code, dtype in _types().items() if dtype.kind != "c"}
+
+
+def same_file(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
+
+
+def data_beside(header: Path) -> Path | None:
+    names = (header.stem + case(suffix) for suffix in DATA_SUFFIXES for case in (str.lower, str.upper))
+    found = [header.with_name(name) for name in names if header.with_name(name).is_file()]
+    # One with a header of its own, such as a.img with a.img.hdr, comes last.
+    return min(found, key=lambda file: not same_file(header_beside(file) or file, header), default=None)
+
+
+def _per_band(fields: Fields, key: str, values: Any, bands: int, notes: list[str]) -> Any:
+    if values is not None and len(values) == bands:
+        return tuple(values)
+    if items(fields.get(key, "")):
+        notes.append(
+            f"{key!r} was ignored: expected {bands} numbers, with decimal points and commas between."
+        )
+    return None
+
+
+def voxels(header: Path, data_file: Path, fields: Fields, notes: list[str]) -> tuple[LazyArray, str]:
+    keys = {"X": "samples", "Y": "lines", "C": "bands"}
+    lengths = {axis: whole_number(header, fields, key) for axis, key in keys.items()}
+    code = whole_number(header, fields, "data type")
+    if code not in _types():
+        raise FileError(
+            f"{header}: expected 'data type' to be one of {sorted(type_codes().values())}, not {code}."
+        )
+    interleave = word(fields, "interleave").lower() or ("bsq" if lengths["C"] == 1 else "")
+    if interleave not in INTERLEAVES:
+        raise FileError(f"{header}: expected 'interleave' to be bsq, bil or bip, not {interleave!r}.")
+    if (order := whole_number(header, fields, "byte order", 0)) > 1:
+        raise FileError(f"{header}: expected 'byte order' to be 0 or 1, not {order}.")
+    if not word(fields, "byte order") and _types()[code].itemsize > 1:
+        notes.append("The header gives no byte order, so the voxels were read as little-endian.")
+    for key in ("file compression", "major frame offsets", "minor frame offsets"):
+        if numbers(fields.get(key, "")) is None or any(numbers(fields.get(key, "")) or ()):
+            raise FileError(f"{header} uses {key!r}, which is not supported; expected plain raw voxels.")
+    offset = whole_number(header, fields, "header offset", 0)
+    shape = [lengths[axis] for axis in INTERLEAVES[interleave]]
+    data = raw_array(data_file, shape, _types()[code].newbyteorder(">" if order else "<"), offset)
+    if surplus := data_file.stat().st_size - offset - data.nbytes:
+        sizes = f"expected {offset + data.nbytes:,} bytes, found {data_file.stat().st_size:,}"
+        # Whole planes too many mean a wrong length or type, which would scramble the cube.
+        if any(surplus % (data.nbytes // length) == 0 for length in shape):
+            raise FileError(f"{data_file} does not match {header.name}: {sizes}.")
+        notes.append(f"The end of {data_file.name} was left unread: {sizes}.")
+    return data, interleave
+
+
+def _ignore_value(header: Path, fields: Fields) -> list[float]:
+    value = word(fields, "data ignore value")
+    try:
+        return [float(value)] if value else []
+    except ValueError:
+        raise FileError(
+            f"{header}: expected 'data ignore value' to be a number, not {value[:40]!r}."
+        ) from None
+
+
+def _bad_bands(header: Path, fields: Fields, bands: int) -> tuple[int, ...]:
+    flags = numbers(fields.get("bbl", ""))
+    if flags is None or len(flags) not in (0, bands):
+        raise FileError(f"{header}: expected 'bbl' to hold a 0 or a 1 for each of the {bands} bands.")
+    return tuple(band for band, flag in enumerate(flags) if flag == 0)

@@ -1,0 +1,1 @@
+"""zarr stores: `store` is the general format, and `xarray_store` the datasets that xarray writes."""
