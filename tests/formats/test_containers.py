@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import xarray
 import zarr
 from PIL import Image
 
@@ -71,8 +72,9 @@ def test_a_file_written_by_matlab_has_the_axes_that_matlab_shows():
     folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
     volume = read_one(folder / "test3dmatrix_7.4_GLNX86.mat")
     np.testing.assert_array_equal(volume.data, np.arange(1.0, 25).reshape(2, 3, 4, order="F"), strict=True)
-    with pytest.raises(FileError, match="Its variables: testdouble"):
-        read(folder / "testhdf5_7.4_GLNX86.mat")
+    assert read_one(folder / "testhdf5_7.4_GLNX86.mat").data.shape == (1, 9)
+    with pytest.raises(FileError, match=r"Its variables: teststruct\..*inside structs"):
+        read(folder / "teststruct_7.4_GLNX86.mat")
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -159,3 +161,33 @@ def test_a_damaged_or_misfit_band_is_not_skipped(tmp_path):
     (folder / "toy_ms_2.png").write_bytes(b"")
     with pytest.raises(FileError, match=r"toy_ms_2\.png"):
         read(folder)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("suffix", [".mat", ".npz", ".nc", ".zarr"])
+def test_a_file_without_an_image_offers_its_flag_for_each_band(suffix, tmp_path):
+    flags, path = np.uint8([0, 1, 0, 0, 1]), tmp_path / f"bad{suffix}"
+    dataset = xarray.Dataset({"bad": ("band", flags), "count": 2})
+    {
+        ".mat": lambda: scipy.io.savemat(path, {"bad": flags, "count": 2}),
+        ".npz": lambda: np.savez(path, bad=flags, count=2),
+        ".nc": lambda: dataset.to_netcdf(path),
+        ".zarr": lambda: dataset.to_zarr(path),
+    }[suffix]()
+    np.testing.assert_array_equal(np.ravel(read_one(path).data), flags)
+
+
+def test_sentinels_band_8a_lies_between_8_and_9(tmp_path):
+    names = ["B07", "B08", "B8A", "B09"]
+    for level, name in enumerate(names):
+        Image.fromarray(np.full((3, 4), level, "u1")).save(tmp_path / f"T33UVP_{name}_20m.png")
+    volume = read_one(tmp_path)
+    assert volume.data[:, 0, 0].tolist() == [0, 1, 2, 3] and not volume.notes
+
+
+@pytest.mark.parametrize(("orientation", "count"), [(1, 0), (6, 1)])
+def test_a_picture_that_others_show_turned_says_so(orientation, count, tmp_path):
+    (exif := Image.Exif())[274] = orientation
+    Image.fromarray(np.zeros((3, 4), "u1")).save(tmp_path / "a.jpg", exif=exif)
+    volume = read_one(tmp_path / "a.jpg")
+    assert volume.data.shape == (3, 4) and sum("EXIF" in note for note in volume.notes) == count

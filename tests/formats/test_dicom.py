@@ -209,3 +209,73 @@ def test_open_as_stack_gives_one_volume(viewer, tmp_path):
     (layer,) = viewer.open(files, stack=True, plugin="napari-nltfnn")
     np.testing.assert_array_equal(layer.data, SERIES[0, :3])
     assert tuple(layer.scale) == (3, 1.5, 1.5) and layer.data_to_world((1, 0, 0)) == (3, -30, -20)
+
+
+def test_padding_of_zero_does_not_keep_a_lost_slice_from_being_filled(tmp_path):
+    images = stack()
+    for one in images:
+        one.add_new("PixelPaddingValue", "SS", 0)
+    volume = read_one(saved(tmp_path, images[:2] + images[3:]))
+    assert volume.padding_mask() is None and volume.bad_slices == (2,)
+
+
+def test_a_bare_data_set_is_read_and_an_empty_file_leaves_a_gap(tmp_path):
+    for number, one in enumerate(stack()):
+        del one.file_meta
+        pydicom.dcmwrite(tmp_path / f"{number}.dcm", one, implicit_vr=number % 2 == 0, little_endian=True)
+    np.testing.assert_array_equal(read_one(tmp_path).data, SERIES[0])
+    (tmp_path / "3.dcm").write_bytes(b"")
+    volume = read_one(tmp_path)
+    assert volume.bad_slices == (3,) and "3.dcm" in volume.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("heights", "gaps"),
+    [([0, 0.6, 1.2, 2.5, 3.1], (3,)), ([0, 0.6, 1.2, 1.9, 2.5], ()), ([0, 3, 6, 10.5, 15], None)],
+)
+def test_rounded_positions_are_even_and_two_thicknesses_are_not(heights, gaps, tmp_path):
+    images = stack()
+    for one, height in zip(images, heights, strict=True):
+        one.ImagePositionPatient = [0, 0, height]
+    volume = read_one(saved(tmp_path, images))
+    assert volume.bad_slices == (gaps or ()) and ("unevenly" in str(volume.notes)) == (gaps is None)
+
+
+def test_a_renumbered_copy_or_a_stray_does_not_make_a_second_volume(tmp_path):
+    volume = read_one(saved(tmp_path / "copy", [*stack(), image(SERIES[0, 1], 1, 7)]))
+    assert np.array_equal(volume.data, SERIES[0]) and "duplicates" in volume.notes[0]
+    with pytest.raises(FileError, match="1 images at some positions and 2 at others"):
+        read(saved(tmp_path / "stray", [*stack(), image(SERIES[1, 1], 1, 7)]))
+
+
+def test_a_whole_volume_lost_from_a_time_series_leaves_its_gap(tmp_path):
+    images = (
+        image(
+            SERIES[time % 3, place],
+            place,
+            5 * time + place,
+            RepetitionTime=2000,
+            AcquisitionTime=f"12000{2 * time}",
+        )
+        for time in (0, 1, 3, 4)
+        for place in range(5)
+    )
+    volume = read_one(saved(tmp_path, images))
+    assert volume.no_data_mask().all(axis=(1, 2, 3)).tolist() == [False, False, True, False, False]
+    assert np.array_equal(volume.data[3], SERIES[0]) and volume.along("T") == (2, "s")
+
+
+@pytest.mark.parametrize(
+    "tag", ["EchoNumbers", "InversionTime", "DiffusionBValue", "FlipAngle", "WindowWidth"]
+)
+def test_contrasts_that_share_their_numbers_stay_apart_or_the_doubt_is_told(tag, tmp_path):
+    images = (
+        image(SERIES[kind, place], place, place + 1, EchoTime=5, **{tag: 9 + kind})
+        for kind, place in np.ndindex(3, 5)
+    )
+    volume = read_one(saved(tmp_path / "in", images))
+    if tag == "WindowWidth":
+        assert "order of the files' names" in volume.notes[0]
+    else:
+        assert np.array_equal(volume.data, SERIES) and not volume.notes
+    assert "DICOM tags" in write(tmp_path / "a.nii", volume).notes[0]

@@ -164,3 +164,41 @@ def test_half_a_pair_names_the_other_half(lost, opened, tmp_path):
     (tmp_path / lost).unlink()
     with pytest.raises(FileError, match=lost):
         read_one(tmp_path / opened)
+
+
+@pytest.mark.parametrize("typed", ["bbl =\n{1, 0,\n1}", 'bbl = "{1, 0, 1}"', "bbl={\n1\n,0\n,1\n}"])
+def test_lists_as_people_and_cameras_lay_them_out(typed, tmp_path):
+    volume = read_one(cube_file(tmp_path, HEADER + typed))
+    assert volume.bad_slices == (1,) and not volume.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        (HEADER + "data ignore value: 7", "no =, such as 'data ignore value: 7'"),
+        (HEADER.replace("30.0, 20.0", "30,5, 20,5"), "'map info' was ignored"),
+        (HEADER.replace("400.5", "400,5"), "'wavelength' was ignored"),
+    ],
+    ids=["colon", "map", "wavelength"],
+)
+def test_what_cannot_be_understood_is_named_and_not_guessed(header, cause, tmp_path):
+    volume = read_one(cube_file(tmp_path, header))
+    (note,) = volume.notes
+    assert cause in note and volume.scale in (None, (20, 30, 1))
+
+
+def test_a_cameras_own_header_before_the_voxels_is_not_lost_in_silence(tmp_path):
+    raw = b"HYSPEX\0\0" + CUBE.transpose(2, 0, 1).tobytes()
+    volume = read_one(cube_file(tmp_path, HEADER.replace("offset = 0", "offset = 8"), raw, "cube.hyspex"))
+    assert "embedded header" in write(tmp_path / "out.hdr", volume).notes[0]
+    with pytest.raises(FileError, match="embedded header"):
+        write(tmp_path / "cube.hdr", volume, overwrite=True)
+
+
+def test_the_header_of_an_exported_tiff_is_neither_misread_nor_replaced(tmp_path):
+    volume = read_one(cube_file(tmp_path))
+    header = cube_file(tmp_path, HEADER + "file type = TIFF", bytes(500), "scene.tif", "scene.hdr")
+    with pytest.raises(FileError, match="Open the TIFF"):
+        read_one(header)
+    with pytest.raises(FileError, match=r"also describes scene\.tif"):
+        write(tmp_path / "scene.img", volume, overwrite=True)

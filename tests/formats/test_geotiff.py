@@ -207,3 +207,35 @@ def test_without_rasterio_the_user_is_told_what_to_install(tmp_path, without):
     fill(tmp_path / "a.tif", tmp_path / "b.tif")
     with rasterio.open(tmp_path / "b.tif") as file:
         assert (file.count, file.crs, file.transform, file.nodata) == (4, *GRID.values(), -1)
+
+
+def test_each_band_can_have_a_mask_of_its_own(tmp_path):
+    hidden = HOLE & (np.arange(4) == 2)[:, None, None]
+    created(tmp_path / "a.tif", np.int16(BANDS), interleave="band").close()
+    with created(tmp_path / "a.tif.msk", np.uint8(~hidden) * 255) as file:
+        file.update_tags(**{f"INTERNAL_MASK_FLAGS_{band}": 0 for band in file.indexes})
+    np.testing.assert_array_equal(read_one(tmp_path / "a.tif").no_data_mask(), hidden)
+
+
+def test_rpcs_in_a_file_beside_the_scene_move_into_the_result(tmp_path):
+    one, east, north = np.eye(20)[:3].tolist()
+    rpcs = RPC(200, 500, 47, 0.01, one, north, 12, 12, 15, 0.01, one, east, 14, 14)
+    created(
+        tmp_path / "a.tif", np.int16(BANDS), crs=None, transform=None, rpcs=rpcs, profile="BASELINE"
+    ).close()
+    assert {file.name for file in tmp_path.iterdir()} == {"a.tif", "a.RPB"}
+    fill(tmp_path / "a.tif", tmp_path / "b.tif")
+    with rasterio.open(tmp_path / "b.tif") as file:
+        assert file.rpcs.lat_off == 47 and file.rpcs.line_num_coeff == north
+
+
+@pytest.mark.parametrize("name", ["b.tif", "bands"])
+def test_a_no_data_value_that_the_type_cannot_hold_marks_nothing(name, tmp_path):
+    place = "UTM, 1, 1, 400000, 5200000, 30, 20, 33, North, WGS-84"
+    fields = {"data ignore value": -9999, "map info": place.split(", ")}
+    spectral.envi.save_image(str(tmp_path / "a.hdr"), np.uint16(BANDS.transpose(1, 2, 0)), metadata=fields)
+    volume = read_one(tmp_path / "a.hdr")
+    assert volume.no_data_mask() is None
+    write(tmp_path / name, volume)
+    with rasterio.open(next(tmp_path.rglob("b*.tif"))) as file:
+        assert (file.nodata, file.transform) == (None, GRID["transform"])

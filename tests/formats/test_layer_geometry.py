@@ -1,6 +1,7 @@
 """Units, labels, orientation and translation, from files to layers and back."""
 
 import itertools
+from dataclasses import replace
 
 import nibabel
 import numpy as np
@@ -64,6 +65,33 @@ def test_a_mask_in_any_orientation_is_turned_onto_its_image(orientation, tmp_pat
     mask = read_one(head(tmp_path / "b.nii", orientation, TILT @ RAS), lazy=True)
     for volume in (image, image.slices_first()):
         np.testing.assert_array_equal(matched(mask, volume)[1:, 1:3], volume.data[1:, 1:3])
+
+
+@pytest.mark.parametrize("orientation", ORIENTATIONS[1::3])
+def test_a_mask_of_one_volume_lies_on_each_volume_of_a_series(orientation, tmp_path):
+    nibabel.Nifti1Image(np.stack([HEAD] * 7, -1), RAS).to_filename(tmp_path / "series.nii")
+    series, mask = read_one(tmp_path / "series.nii"), read_one(head(tmp_path / "mask.nii", orientation))
+    for volume in (series, series.slices_first()):
+        np.testing.assert_array_equal(np.broadcast_to(matched(mask, volume), volume.data.shape), volume.data)
+
+
+@pytest.mark.parametrize("orientation", ORIENTATIONS[1::3])
+def test_a_mask_that_was_cropped_or_is_larger_is_placed_by_its_position(orientation, tmp_path):
+    marks, crop = HEAD % 3 == 0, np.s_[1:4, 2:6, 3:5]
+    whole = nibabel.Nifti1Image(np.uint8(marks), TILT @ RAS)
+    inside = np.zeros_like(marks)
+    inside[crop] = marks[crop]
+    for image, mask, expected in (
+        (whole, whole.slicer[crop], inside),
+        (whole.slicer[crop], whole, marks[crop]),
+    ):
+        image.to_filename(tmp_path / "image.nii")
+        mask.as_reoriented(orientation).to_filename(tmp_path / "mask.nii")
+        flags = read_one(tmp_path / "mask.nii")
+        laid = matched(replace(flags, data=flags.data > 0), read_one(tmp_path / "image.nii"), notes := [])
+        np.testing.assert_array_equal(laid, expected, strict=True)
+        np.testing.assert_array_equal(laid[:1, 1:], expected[:1, 1:])
+        assert "placed by its position" in notes[0]
 
 
 @pytest.mark.parametrize("orientation", ORIENTATIONS[1::3])

@@ -142,3 +142,10 @@ def test_a_truncated_dicom_slice_is_named(tmp_path):
     shutil.copy(DICOM / "MR_truncated.dcm", tmp_path)
     with pytest.raises(FileError, match=r"MR_truncated\.dcm"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(("real", "named"), [("a.nii", "b.nii.gz"), ("a.nii.gz", "b.nii")])
+def test_a_suffix_that_is_wrong_about_compression_is_the_named_cause(real, named, tmp_path):
+    nibabel.Nifti1Image(np.ones((3, 4, 5), "f4"), np.eye(4)).to_filename(tmp_path / real)
+    with pytest.raises(FileError, match="compressed, in spite of its suffix"):
+        read((tmp_path / real).rename(tmp_path / named))

@@ -183,3 +183,13 @@ def test_a_plain_install_says_what_to_install_and_still_reads_zarr(tmp_path, wit
     for attempt in (lambda: read(tmp_path / "a.nc"), lambda: write(tmp_path / "b.nc", volume)):
         with pytest.raises(FileError, match=r"pip install .napari-nltfnn\[all\]"):
             attempt()
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_xarrays_fill_value_counts_in_a_variable_opened_alone_and_without_xarray(version, tmp_path, without):
+    ocean().to_zarr(tmp_path / "a.zarr", encoding={"heat": FLOATS}, zarr_format=version)
+    without("xarray")
+    for path in (tmp_path / "a.zarr", tmp_path / "a.zarr" / "heat"):
+        volume = read_one(path)
+        assert volume.nodata == -9999
+        np.testing.assert_array_equal(volume.no_data_mask(), HOLE)

@@ -2,11 +2,13 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import nibabel
 import numpy as np
+import pydicom
 import pytest
 import scipy.io
 import spectral
@@ -276,3 +278,32 @@ def test_a_folder_that_denies_writing_as_on_windows_is_found_at_once(tmp_path, m
     with pytest.raises(FileError, match="permission denied"):
         check_result(tmp_path / "a.nii", Volume(CUBE), mask=True, uncertainty=True, overwrite=False)
     assert attempts == [0o777]  # once, and without the mode that Windows makes an owner-only access list of
+
+
+def test_a_dicom_folder_is_not_replaced_by_its_own_result(tmp_path):
+    (tmp_path / "series").mkdir()
+    shutil.copy(Path(pydicom.__file__).parent / "data/test_files/rtdose.dcm", tmp_path / "series")
+    assert_refused(tmp_path / "series", read_one(tmp_path / "series"), r"rtdose\.dcm")
+
+
+def test_a_folder_of_bands_in_another_type_does_not_take_its_neighbours_with_it(tmp_path):
+    write(tmp_path / "bands", Volume(np.uint16(CUBE)))
+    (tmp_path / "bands" / "notes.txt").write_text("mine")
+    assert_refused(tmp_path / "bands", replace(read_one(tmp_path / "bands"), data=CUBE), r"notes\.txt")
+
+
+def test_a_result_can_go_into_its_own_store_but_not_over_a_level_of_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ome_image(Path("a.zarr"), CUBE, 3)
+    assert_refused(Path("a.zarr/0"), read_one("a.zarr"), r"part of the store a\.zarr")
+    add_one("a.zarr", "a.zarr/filled.zarr")
+    np.testing.assert_array_equal(zarr.open_array("a.zarr/filled.zarr/0"), CUBE + 1)
+    np.testing.assert_array_equal(zarr.open_array("a.zarr/0"), CUBE)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.img"])
+def test_overviews_of_the_damaged_image_do_not_outlive_it(name, tmp_path):
+    write(tmp_path / name, Volume(CUBE))
+    (tmp_path / f"{name}.ovr").touch()
+    add_one(tmp_path / name)
+    assert not (tmp_path / f"{name}.ovr").exists()

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from napari_nltfnn._formats import read, read_one, save_result, write
 
@@ -87,3 +88,11 @@ def test_an_imagej_description_that_is_not_ascii_can_be_written_back(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", STACK[:, 0], description=description, metadata=None)
     write(tmp_path / "b.tif", read_one(tmp_path / "a.tif"))
     assert read_one(tmp_path / "b.tif").units == ("Å", "µm", "µm")
+
+
+def test_grey_with_alpha_is_one_picture_and_not_two_bands(tmp_path):
+    Image.fromarray(np.uint8(STACK[0].transpose(1, 2, 0) % 256)).save(tmp_path / "a.tif")
+    volume = read_one(tmp_path / "a.tif")
+    write(tmp_path / "b.tif", volume)
+    with Image.open(tmp_path / "b.tif") as back:
+        assert (volume.axes, back.mode) == ("YXS", "LA") and np.array_equal(back, volume.data)

@@ -65,11 +65,16 @@ def objection(path: Path, volume: Volume) -> str | None:
     shape = volume.slices_first().data.shape
     if not (len(shape) == 3 or shape[3:] in ((3,), (4,))):
         return f"a name without a suffix means a folder of band images, which cannot hold the shape {shape}"
-    if path.is_dir() and not volume.lies_at(path):
+    if path.is_dir() and not (volume.lies_at(path) and volume.stored_as == FORMAT.name):
         names = _names(volume.slices_first())
         if others := [entry for entry in listing(path) if entry.name not in names or not entry.is_file()]:
             return f"it is a folder that holds other things, such as {names_of(others)}"
     return None
+
+
+def parts(path: Path) -> list[str]:
+    """The bands count as one, named ""."""
+    return ["", *read(path)[0].left_out]
 
 
 def drops(volume: Volume) -> list[str]:
@@ -219,7 +224,7 @@ def _numbered_series(path: Path, entries: list[Path]) -> list[Path]:
     series = defaultdict(list)
     for file in entries:
         if file.suffix.lower() in SUFFIXES and file.is_file() and not file.name.startswith("."):
-            series[_NUMBER.sub("0", file.stem.lower()), file.suffix.lower()].append(file)
+            series[_NUMBER.sub("0", _stem(file)), file.suffix.lower()].append(file)
     if not series:
         raise FileError(f"{path} holds no images: expected numbered {', '.join(SUFFIXES)} or DICOM files.")
     largest, *others = sorted(series.values(), key=len, reverse=True)
@@ -231,8 +236,13 @@ def _numbered_series(path: Path, entries: list[Path]) -> list[Path]:
     return sorted(largest, key=_numbers)
 
 
+def _stem(file: Path) -> str:
+    """Sentinel-2 has a band 8A between its bands 8 and 9."""
+    return file.stem.lower().replace("b8a", "b8.5")
+
+
 def _numbers(file: Path) -> list[float]:
-    return [float(number) for number in _NUMBER.findall(file.stem)]
+    return [float(number) for number in _NUMBER.findall(_stem(file))]
 
 
 def _gaps(files: list[Path]) -> list[Path]:
@@ -275,5 +285,6 @@ FORMAT = Format(
     is_folder=True,
     result_suffixes=("",),
     objection=objection,
+    parts=parts,
     copy=copy,
 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box
+from .._arrays.boxes import Box, box_shape
 from .._arrays.lazy import LazyArray, reordered
 from .units import factor
 from .volume import Volume
@@ -20,21 +20,35 @@ def matched(other: Volume, volume: Volume, notes: list[str] | None = None) -> An
     other = _reoriented(other, volume, [] if notes is None else notes)
     # Rows and columns that are only a habit, as MATLAB's are, overrule nothing.
     named = not other.header.get("axes by habit")
-    if other.axes in ("YX", "XY") and named and volume.axes and volume.has_plane:
-        plane = other.arranged(volume.axes).data
-        if all(part in (1, whole) for part, whole in zip(plane.shape, volume.data.shape, strict=True)):
-            return plane
+    trusted = (other.axes in ("YX", "XY") and named) or _to_world(other, volume)
+    if trusted and (by_letters := _by_letters(other, volume)) is not None:
+        return by_letters
     if not (other.has_plane and volume.has_plane) or other.data.ndim != volume.data.ndim:
         return other.data
     assert other.axes and volume.axes
-    placed = _to_world(other, volume) is not None and sorted(other.axes) == sorted(volume.axes)
-    if other.data.shape == volume.data.shape and other.plane_leads == volume.plane_leads and not placed:
+    if other.data.shape == volume.data.shape and other.plane_leads == volume.plane_leads:
         return other.data
     theirs, ours = other.slices_first().axes, volume.slices_first().axes
     assert theirs and ours
-    theirs = ours if placed else theirs
     turned = reordered(other.data, [other.axes.index(theirs[ours.index(axis)]) for axis in volume.axes])
     return turned if turned.shape == volume.data.shape else other.data
+
+
+def _by_letters(other: Volume, volume: Volume) -> Any:
+    """With each axis where the volume has the same one, and length 1 along the rest; None if it won't fit."""
+    if not (other.axes and volume.axes):
+        return None
+    if any(
+        length > 1 and axis not in volume.axes
+        for axis, length in zip(other.axes, other.data.shape, strict=True)
+    ):
+        return None
+    data = other.arranged(volume.axes).data
+    return (
+        data
+        if all(part in (1, whole) for part, whole in zip(data.shape, volume.data.shape, strict=True))
+        else None
+    )
 
 
 def _to_world(other: Volume, volume: Volume) -> tuple[np.ndarray, np.ndarray] | None:
@@ -55,18 +69,34 @@ def _reoriented(other: Volume, volume: Volume, notes: list[str]) -> Volume:
         np.array([one.data.shape[axes.index(axis)] if axis in axes else 1 for axis in letters])
         for one, axes in ((other, other.axes), (volume, volume.axes))
     )
-    if "Z" in letters and "Z" not in other.axes and ours[2] > 1:  # one plane, meant for every slice
+    # One plane is meant for every slice, unless it was cut out at a slice of its own.
+    if "Z" in letters and theirs[2] == 1 < ours[2] and ("Z" not in other.axes or abs(to_ours[2, 3]) < 0.5):
         to_ours, letters, theirs, ours = to_ours[np.ix_([0, 1, 3], [0, 1, 3])], "XY", theirs[:2], ours[:2]
     turn = np.rint(to_ours[:-1, :-1])
     name = other.path.name if other.path else "The mask"
-    if np.array_equal(turn @ turn.T, np.eye(len(turn))) and np.array_equal(abs(turn) @ theirs, ours):
-        shift = np.where(turn.sum(axis=1) < 0, ours - 1, 0)
-        error = abs(to_ours[:-1, :-1] - turn) @ (theirs - 1) + abs(to_ours[:-1, -1] - shift)
-        if error.max() <= _TOLERANCE:
-            if np.array_equal(turn, np.eye(len(turn))):
-                return other
-            notes.append(f"{name} is stored in another orientation than the image, and was turned to match.")
-            return _turned(other, letters, turn)
+    start = np.rint(to_ours[:-1, -1])  # of its first voxel, in our indices
+    error = abs(to_ours[:-1, :-1] - turn) @ (theirs - 1) + abs(to_ours[:-1, -1] - start)
+    if np.array_equal(turn @ turn.T, np.eye(len(turn))) and error.max() <= _TOLERANCE:
+        lengths = abs(turn) @ theirs
+        corner = np.where(turn.sum(axis=1) < 0, start - lengths + 1, start).astype(int)
+        unturned, same_size = np.array_equal(turn, np.eye(len(turn))), np.array_equal(lengths, ours)
+        if same_size and not corner.any():
+            if not unturned:
+                notes.append(
+                    f"{name} is stored in another orientation than the image, and was turned to match."
+                )
+            return other if unturned else _turned(other, letters, turn)
+        if (
+            not same_size
+            and other.data.dtype == bool
+            and (corner < ours).all()
+            and (corner + lengths > 0).all()
+        ):
+            notes.append(f"{name} has another extent than the image, and was placed by its position.")
+            spans = {
+                axis: (int(at), int(length)) for axis, at, length in zip(letters, corner, ours, strict=True)
+            }
+            return _framed(_turned(other, letters, turn), spans)
     notes.append(
         f"{name} does not lie where the image does: its position, orientation or voxel size differs. "
         "It was laid over the image voxel by voxel; resample it first if that is wrong."
@@ -85,6 +115,31 @@ def _turned(volume: Volume, letters: str, turn: np.ndarray) -> Volume:
         volume, data=np.asarray(data) if isinstance(volume.data, np.ndarray) else data, axes=axes
     )
     return flipped.arranged(volume.axes) if sorted(axes) == sorted(volume.axes) else flipped
+
+
+def _framed(mask: Volume, spans: dict[str, tuple[int, int]]) -> Volume:
+    """Cropped, or padded with false. `spans` gives, for some axes, the mask's start and the new length."""
+    assert mask.axes is not None
+    own = zip(mask.axes, mask.data.shape, strict=True)
+    starts, shape = zip(*(spans.get(axis, (0, length)) for axis, length in own), strict=True)
+    return replace(mask, data=LazyArray(shape, bool, partial(_fetch_framed, mask.data, starts)), lost=None)
+
+
+def _fetch_framed(data: Any, starts: tuple[int, ...], box: Box) -> np.ndarray:
+    block = np.zeros(box_shape(box), bool)
+    firsts = [part.start - start for part, start in zip(box, starts, strict=True)]
+    inside = tuple(
+        slice(max(first, 0), min(first + count, length))
+        for first, count, length in zip(firsts, block.shape, data.shape, strict=True)
+    )
+    if all(part.start < part.stop for part in inside):
+        block[
+            tuple(
+                slice(part.start - first, part.stop - first)
+                for part, first in zip(inside, firsts, strict=True)
+            )
+        ] = data[inside]
+    return block
 
 
 def _fetch_flipped(data: Any, backwards: list[bool], box: Box) -> np.ndarray:

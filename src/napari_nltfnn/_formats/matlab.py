@@ -17,7 +17,7 @@ from .declaration import Format, Keeps
 from .errors import FileError, check_claim, check_fits
 from .libraries import Library, h5py
 from .raw import from_file
-from .volume import Volume, is_image, storage_type
+from .volume import Volume, offered, storage_type
 
 matfiles = Library("scipy.io.matlab")
 
@@ -36,11 +36,13 @@ _V73_HEADER = b"MATLAB 7.3 MAT-file, Created by: napari-nltfnn, HDF5 schema 1.00
 def read(path: Path) -> list[Volume]:
     hdf5 = h5py.is_hdf5(path)
     variables, skipped = _read_v73(path) if hdf5 else _read_v5(path)
-    images = {name: value for name, value in variables.items() if _is_real(value) and is_image(value.shape)}
+    shapes = {name: value.shape for name, value in variables.items() if _is_real(value)}
+    images = {name: variables[name] for name in offered(shapes)}
     if not images:
         names = ", ".join([*variables, *skipped]) or "none"
         raise FileError(
-            f"{path} holds no array of real numbers with two axes or more. Its variables: {names}."
+            f"{path} holds no array of real numbers with two axes or more. Its variables: {names}. "
+            "Arrays inside structs and cells are not read: save the volume as a variable of its own."
         )
     small = {name: value for name, value in variables.items() if getattr(value, "ndim", 0) <= 2}
     skipped += [name for name in variables if name not in images and name not in small]

@@ -14,11 +14,11 @@ from . import npy
 from .declaration import Format, Keeps
 from .errors import FileError, check_fits
 from .raw import from_file
-from .volume import Volume, is_image
+from .volume import Volume, offered
 
 
 def read(path: Path) -> list[Volume]:
-    images, companions, notes = {}, {}, []
+    arrays, companions, notes = {}, {}, []
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
@@ -33,12 +33,16 @@ def read(path: Path) -> list[Volume]:
                 raise FileError(
                     f"{path} is truncated: expected {size:,} bytes for {name!r} of shape {shape}."
                 )
-            if dtype.kind in "biuf" and is_image(shape):
-                images[name] = from_file(path, "NumPy .npz", shape, dtype, partial(_fetch, path, name))
-            elif len(shape) > 2:
-                notes.append(f"Skipped {name!r}: it is of type {dtype} and shape {shape}.")
+            arrays[name] = shape, dtype
             if len(shape) <= 2:
                 companions[name] = _load(path, name)
+    chosen = offered({name: shape for name, (shape, dtype) in arrays.items() if dtype.kind in "biuf"})
+    images = {
+        name: from_file(path, "NumPy .npz", *arrays[name], partial(_fetch, path, name)) for name in chosen
+    }
+    for name, (shape, dtype) in arrays.items():
+        if name not in images and len(shape) > 2:
+            notes.append(f"Skipped {name!r}: it is of type {dtype} and shape {shape}.")
     if notes and not images:
         raise FileError(f"{path} holds no image of real numbers. {' '.join(notes)}")
     cubes = [name for name, data in images.items() if data.ndim > 2]

@@ -10,12 +10,17 @@ from .volume import Volume
 
 
 def read(path: Path) -> list[Volume]:
-    from PIL import Image
+    from PIL import ExifTags, Image
 
     data = load(path)
     with Image.open(path) as image:
         opacity = np.array(image.convert("RGBA"))[..., 3] if image.has_transparency_data else None
-        return [Volume(data, axes="YXS"[: data.ndim], opacity=opacity, lossy=image.format in ("JPEG", "MPO"))]
+        lossy = image.format in ("JPEG", "MPO")
+        turned = image.getexif().get(ExifTags.Base.Orientation, 1) in range(2, 9)
+    note = (
+        f"{path.name} was read as it is stored. Its EXIF tag makes other programs show it turned or mirrored."
+    )
+    return [Volume(data, axes="YXS"[: data.ndim], opacity=opacity, lossy=lossy, notes=(note,) * turned)]
 
 
 def load(path: Path) -> np.ndarray:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,13 @@ def stamp(kind: str, version: int) -> dict[str, Any]:
 def check(document: Any, kind: str, version: int, source: object) -> None:
     expected = stamp(kind, version)["format"]
     if not isinstance(document, dict) or document.get("format") != expected:
-        raise FileError(f'{source} is of another kind: expected a JSON object with "format": "{expected}".')
+        said = document.get("format") if isinstance(document, dict) else None
+        raise FileError(
+            f'{source} is of another kind: expected a JSON object with "format": "{expected}", '
+            + ("and it has no such key." if said is None else f"not {str(said)[:60]!r}.")
+        )
     found = document.get("format_version")
-    if type(found) is not int or found < 1:
+    if isinstance(found, bool) or not isinstance(found, int | float) or found % 1 or found < 1:
         raise FileError(f'{source} needs a "format_version" that is a whole number from 1, not {found!r}.')
     if found > version:
         raise FileError(
@@ -36,7 +41,7 @@ def load(path: str | os.PathLike[str], kind: str, version: int) -> dict[str, Any
     if not path.exists():
         raise FileError(f"{path} does not exist.")
     with reading(path, f"JSON ({kind})"):
-        document = json.loads(read_text(path)[0], object_pairs_hook=_without_repeats)
+        document = _parsed(read_text(path)[0])
     check(document, kind, version, path)
     return document
 
@@ -56,6 +61,26 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _parsed(text: str) -> Any:
+    if not text.strip():
+        raise ValueError("it is empty")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        rest, before = text[error.pos :], text[: error.pos].rstrip()
+        cause = error.msg
+        if rest.startswith(("//", "/*", "#")):
+            cause = "JSON allows no comments"
+        elif re.match(r",?\s*[}\]]", rest) and "," in (rest[0], before[-1:]):
+            cause = "JSON allows no comma after the last item"
+        elif rest.startswith(tuple("'“”„‘")):
+            cause = 'JSON needs straight double quotes, "like these"'
+        elif re.search(r"[0-9],$", before) and rest[:1].isdigit():
+            cause = "JSON needs a decimal point, not a comma"
+        line = text.split("\n")[error.lineno - 1].strip()
+        raise ValueError(f"{cause}, at line {error.lineno}: {line[:60]!r}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

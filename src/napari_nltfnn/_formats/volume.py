@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
@@ -10,19 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.axes import AXIS_NAMES
+from .._arrays.axes import AXIS_NAMES, NAME_PATTERNS
 from .._arrays.lazy import mapped, reordered, repeated
 from .._masks import value_mask
 from .units import symbol
-
-# The names that files give these axes.
-_NAME_PATTERNS = {
-    "X": r"x|lon|longitude|rlon|nx|easting|cols?|columns?|samples?|cross_?track.*|pixels_per_line|xi_.*",
-    "Y": r"y|lat|latitude|rlat|ny|northing|rows?|lines?|(down|along)_?track.*|number_of_lines|eta_.*",
-    "Z": r"z|depth|height|altitude|lev|level|plev|pressure.*|slices?|zlev",
-    "T": r"t|.*time|dates?|frames?|month|year",
-    "C": r"c|.*bands?|wavelengths?.*|wvl|lambda|channels?|spectral.*",
-}
 
 
 class Coordinate(NamedTuple):
@@ -246,8 +237,16 @@ def marks(values: Sequence[float], dtype: np.dtype) -> dict[str, Any]:
     """The fields for these no-data values. Headers round the lowest float32, as to -3.40282e+38."""
     end = float(np.finfo(dtype).max) if dtype.kind == "f" else np.inf
     ends = [math.copysign(end, value) for value in values if math.isclose(abs(value), end, rel_tol=1e-5)]
-    distinct = list(dict.fromkeys(map(float, [*ends, *values])))
+    distinct = list(dict.fromkeys(float(value) for value in (*ends, *values) if can_hold(dtype, value)))
     return {"nodata": distinct[0] if distinct else None, "more_nodata": tuple(distinct[1:])}
+
+
+def can_hold(dtype: np.dtype, value: float) -> bool:
+    """Headers are copied between products, so an unsigned cube may well name −9999 as its no-data."""
+    if dtype.kind == "f":
+        return not math.isfinite(value) or abs(value) <= float(np.finfo(dtype).max)
+    limits = np.iinfo(np.uint8 if dtype.kind == "b" else dtype)
+    return value % 1 == 0 and limits.min <= value <= float(limits.max)
 
 
 def letters_for(names: Sequence[str]) -> str | None:
@@ -255,10 +254,10 @@ def letters_for(names: Sequence[str]) -> str | None:
     letters: list[str] = []
     for name in names:
         known = (
-            a for word in name.split() for a, one in _NAME_PATTERNS.items() if re.fullmatch(one, word, re.I)
+            a for word in name.split() for a, one in NAME_PATTERNS.items() if re.fullmatch(one, word, re.I)
         )
         letters.append(next((letter for letter in known if letter not in letters), ""))
-    if not any(letters) or len(letters) > len(_NAME_PATTERNS):
+    if not any(letters) or len(letters) > len(NAME_PATTERNS):
         return None
     spare = (letter for letter in "XYZCT" if letter not in letters)
     return "".join(letter or next(spare) for letter in reversed(letters))[::-1]
@@ -279,6 +278,8 @@ def storage_type(dtype: np.dtype, supported: Sequence[Any]) -> np.dtype:
     return next((option for option in types if np.can_cast(dtype, option)), np.dtype(np.float64))
 
 
-def is_image(shape: Sequence[int]) -> bool:
-    """False for the scalars and vectors that a file of variables holds beside its volumes."""
-    return sum(length > 1 for length in shape) >= 2 and 0 not in shape
+def offered(shapes: Mapping[str, Sequence[int]]) -> list[str]:
+    """Of a file's variables, the images. A file without one offers its vectors: a flag a band is a mask."""
+    ranks = {name: sum(length > 1 for length in shape) for name, shape in shapes.items() if 0 not in shape}
+    least = 2 if max(ranks.values(), default=0) >= 2 else 1
+    return [name for name, rank in ranks.items() if rank >= least]

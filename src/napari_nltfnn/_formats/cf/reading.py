@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays.lazy import mapped
 from ..units import is_length, is_time, symbol
 from ..versioned import plain
-from ..volume import Coordinate, MapGrid, Volume, is_image, letters_for, marks
+from ..volume import Coordinate, MapGrid, Volume, letters_for, marks, offered
 from .conventions import DIALECT, LONGITUDE_LATITUDE, MARKS, valid_range_of
 
 # How xarray is asked for what is stored.
@@ -22,11 +22,17 @@ _LOCATIONS = ("lat", "lon", "latitude", "longitude", "glt_x", "glt_y")
 
 def volumes(groups: Mapping[str, Any], voxels: Callable[[str, Any], Any]) -> list[Volume]:
     """`groups` holds each group's dataset by its path. `voxels` makes a lazy array of a named variable."""
-    return [
-        _volume(groups, group, name, voxels(_joined(group, name), variable))
+    variables = {
+        _joined(group, name): (group, name, variable)
         for group, dataset in groups.items()
         for name, variable in dataset.data_vars.items()
-        if variable.dtype.kind in "biuf" and is_image(variable.shape) and name not in _LOCATIONS
+        if variable.dtype.kind in "biuf" and name not in _LOCATIONS
+    }
+    chosen = offered({path: variable.shape for path, (_, _, variable) in variables.items()})
+    return [
+        _volume(groups, group, name, voxels(path, variable))
+        for path, (group, name, variable) in variables.items()
+        if path in chosen
     ]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays.boxes import compact_block
 from ..._arrays.lazy import mapped
 from ..declaration import VOXEL_SIZE, Keeps
-from ..volume import Volume
+from ..volume import Volume, can_hold
 from .conventions import LONGITUDE_LATITUDE, MARKS, valid_range_of
 from .reading import variable_of
 
@@ -46,16 +46,12 @@ def dataset_of(volume: Volume, source: Any = None) -> Any:
         dimensions = _dimension_names(volume)
         coordinates = _coordinates(volume, dimensions)
         mapping = "crs" if "crs" in coordinates else None
-    for key in attributes.keys() & {
-        "valid_range",
-        "valid_min",
-        "valid_max",
-    }:  # they count in the values' type
-        if valid_range_of(attributes, data.dtype):
+    if valid_range_of(attributes, data.dtype):  # it counts only in the values' own type
+        for key in attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
             attributes[key] = np.array(attributes[key], dtype)
     variable = xarray.DataArray(lazy.astype(dtype), coordinates, dimensions, attrs=attributes)
     variable.encoding = {"_FillValue": None} | ({"grid_mapping": mapping} if mapping else {})
-    if volume.nodata is not None and _fits(volume.nodata, np.dtype(dtype)):
+    if volume.nodata is not None and can_hold(np.dtype(dtype), volume.nodata):
         variable.encoding["_FillValue"] = np.dtype(dtype).type(volume.nodata)
     name = re.sub(r"[^\w.+-]", "_", volume.name.rpartition("/")[2]) or "data"
     dataset = variable.to_dataset(name=f"{name}_" if name in (*coordinates, *dimensions) else name)
@@ -84,10 +80,6 @@ def drops(volume: Volume) -> list[str]:
     sized = {"Z": Keeps.SLICE_SPACING, "T": Keeps.TIME_STEP}
     lengths = zip(volume.axes or "", volume.data.shape, strict=False)
     return [sized.get(a, Keeps.PIXEL_SIZE).value for a, length in lengths if length == 1 and volume.along(a)]
-
-
-def _fits(value: float, dtype: np.dtype) -> bool:
-    return dtype.kind == "f" or (value % 1 == 0 and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max)
 
 
 def _clipped(low: float, high: float, values: np.ndarray, filled: np.ndarray) -> np.ndarray:

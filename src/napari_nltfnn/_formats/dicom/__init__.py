@@ -13,9 +13,8 @@ from .. import folder
 from ..declaration import Format
 from ..errors import MOST_FILES, FileError, reading
 from ..folder import listing, names_of
-from ..libraries import pydicom
 from ..volume import Volume
-from .frames import Frame, frames_of
+from .frames import Frame, dataset_in, frames_of
 from .series import volumes_of
 
 
@@ -65,11 +64,10 @@ def _read(path: Path, files: Sequence[Path], strays: list[Path]) -> list[Volume]
     with warnings.catch_warnings(action="ignore"):  # pydicom remarks on every bent value
         for file in files:
             with reading(file, "DICOM"):
-                header = pydicom.dcmread(file, stop_before_pixels=True)
+                header = dataset_in(file, with_pixels=False)
                 if "Rows" not in header:
-                    if "Image Storage" in getattr(
-                        header.file_meta.get("MediaStorageSOPClassUID"), "name", ""
-                    ):
+                    kind = header.file_meta.get("MediaStorageSOPClassUID")
+                    if "Image Storage" in getattr(kind, "name", ""):
                         raise ValueError("it ends before its image")
                     strays.append(file)
                 elif "MOSAIC" in (header.get("ImageType") or ()):

@@ -32,11 +32,22 @@ class Frame:
     trigger: float | None  # ms
     acquisition: float | None
     clock: float | None  # seconds
+    contrast: tuple[Any, ...]  # what else can differ between two images of one place; it sorts
 
     def pixels(self, dataset: Callable[[Path], Any]) -> np.ndarray:
         codecs.register()
         with reading(self.file, "DICOM"):
             return np.asarray(pydicom.pixels.pixel_array(dataset(self.file), index=self.index))
+
+
+def dataset_in(file: Path, *, with_pixels: bool = True) -> Any:
+    """Older scanners and archives write the bare data set, without the preamble that names its encoding."""
+    dataset = pydicom.dcmread(file, stop_before_pixels=not with_pixels, force=True)
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        implicit, little = dataset.original_encoding
+        explicit = pydicom.uid.ExplicitVRLittleEndian if little else pydicom.uid.ExplicitVRBigEndian
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian if implicit else explicit
+    return dataset
 
 
 def attribute(header: Any, frame: int, group: str, name: str) -> Any:
@@ -98,6 +109,14 @@ def _frame(file: Path, header: Any, index: int, count: int) -> Frame:
         number(header.get("AcquisitionNumber")),
         _seconds(
             str(content("FrameAcquisitionDateTime") or "")[8:] or str(header.get("AcquisitionTime") or "")
+        ),
+        (
+            number(header.get("EchoNumbers")) or 0,
+            number(get("MRDiffusionSequence", "DiffusionBValue")) or 0,
+            number(header.get("InversionTime")) or 0,
+            number(get("MRTimingAndRelatedParametersSequence", "FlipAngle")) or 0,
+            str(header.get("DiffusionGradientOrientation")),
+            str(header.get("ImageType")),
         ),
     )
 

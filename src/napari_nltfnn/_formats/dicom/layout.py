@@ -1,29 +1,37 @@
 """Which slice of which volume each image of a DICOM series is, when some are doubled and some are lost."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import FileError, listed
-from ..libraries import pydicom
-from .frames import Frame
+from .frames import Frame, dataset_in
+
+Table = list[list[Frame | None]]  # by place, then by time or echo
 
 _SAME_PLACE = 0.01  # mm
+# In steps. Some scanners round their positions to a tenth of a millimetre.
+_OFF_THE_LADDER = 0.15
+# With fewer of its images than this, a series more likely has strays than gaps.
+_LEAST_PRESENT = 2 / 3
 
 
 def without_duplicates(frames: list[Frame], notes: list[str]) -> list[Frame]:
-    """A second export gives a file a new identifier, so the pixels decide."""
+    """A second export gives a file a new identifier and perhaps a new number, so the pixels decide."""
+    counts = Counter(frame.position for frame in frames)
+    usual = np.median(list(counts.values()))
     seen: dict[Frame, list[Frame]] = defaultdict(list)
     kept, copies = [], []
-    for frame in sorted(frames, key=lambda frame: len(frame.file.name)):
-        twins = seen[replace(frame, file=Path())]
+    for frame in sorted(frames, key=lambda frame: (len(frame.file.name), frame.number)):
+        crowded = counts[frame.position] > usual
+        twins = seen[replace(frame, file=Path(), number=0 if crowded else frame.number)]
         comparable = twins if frame.position or frame.number else ()
-        if any(
-            np.array_equal(frame.pixels(pydicom.dcmread), twin.pixels(pydicom.dcmread)) for twin in comparable
-        ):
+        if any(_is_copy(frame, twin) for twin in comparable):
             copies.append(frame.file.name)
         else:
             twins.append(frame)
@@ -33,8 +41,20 @@ def without_duplicates(frames: list[Frame], notes: list[str]) -> list[Frame]:
     return sorted(kept, key=_order)
 
 
-def _order(frame: Frame) -> tuple[int, float, Path, int]:
-    return frame.number, (frame.clock or 0) if frame.position else 0, frame.file, frame.index
+def _is_copy(frame: Frame, other: Frame) -> bool:
+    """Two blank images can be equal without being copies."""
+    pixels = frame.pixels(dataset_in)
+    telling = frame.number == other.number or pixels.min() < pixels.max()
+    return bool(telling) and np.array_equal(pixels, other.pixels(dataset_in))
+
+
+def _order(frame: Frame) -> tuple[Any, ...]:
+    return (
+        frame.number,
+        *((frame.clock or 0, frame.contrast) if frame.position else (0, ())),
+        frame.file,
+        frame.index,
+    )
 
 
 def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[list[Frame]]:
@@ -42,18 +62,25 @@ def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[
     heights = np.array([frame.position for frame in frames]) @ normal
     levels = np.sort(heights)
     levels = levels[np.diff(levels, prepend=-np.inf) > _SAME_PLACE]
-    slots = np.arange(len(levels))
-    if len(levels) > 2:
-        gaps = np.diff(levels)
-        steps = gaps / np.median(gaps[gaps < 1.5 * gaps.min()])
-        if np.abs(steps - np.rint(steps)).max() < 0.05 and steps.sum() < 2 * len(levels):
-            slots = np.concatenate([[0], np.cumsum(np.rint(steps))]).astype(int)
-        else:
-            notes.append("The slices are unevenly spaced; the voxel size gives their mean distance.")
+    slots = _slots(levels)
+    if slots is None:
+        slots = np.arange(len(levels))
+        notes.append("The slices are unevenly spaced; the voxel size gives their mean distance.")
     places: list[list[Frame]] = [[] for _ in range(slots[-1] + 1)]
     for frame, level in zip(frames, np.searchsorted(levels, heights, "right") - 1, strict=True):
         places[slots[level]].append(frame)
     return places
+
+
+def _slots(levels: np.ndarray) -> np.ndarray | None:
+    """Where rising values lie on an even ladder that has more rungs than gaps; None if there is none."""
+    if len(levels) < 3:
+        return np.arange(len(levels))
+    gaps = np.diff(levels)
+    steps = np.rint(gaps / np.mean(gaps[gaps < 1.5 * gaps.min()]))
+    slots = np.concatenate([[0], np.cumsum(steps)]).astype(int)
+    error = np.abs((levels - levels[0]) * slots[-1] / np.ptp(levels) - slots).max()
+    return slots if error < _OFF_THE_LADDER and slots[-1] < 2 * len(levels) else None
 
 
 def echoes(places: list[list[Frame]]) -> list[float]:
@@ -63,16 +90,22 @@ def echoes(places: list[list[Frame]]) -> list[float]:
     return sorted(echo for echo in found if echo is not None) if several else []
 
 
-def by_time(path: Path, places: list[list[Frame]]) -> list[list[Frame | None]]:
+def by_time(path: Path, places: list[list[Frame]], repetition: float | None, notes: list[str]) -> Table:
     """For each place its frames in order of time, with None for one that is lost."""
     most = max(map(len, places))
     whole = all(len(place) in (0, most) for place in places)
-    if most > 1:
+    if sum(map(len, places)) >= _LEAST_PRESENT * most * sum(map(bool, places)) and most > 1:
         for label in _labels(places, most, whole):
             if table := _table(places, label, most):
-                return table
+                return _with_lost_volumes(table, repetition)
     if whole:
-        return [[*place] or [None] * most for place in places]
+        pairs = (pair for place in places for pair in pairwise(place) if pair[0].file != pair[1].file)
+        if tied := next((pair for pair in pairs if _order(pair[0])[:3] == _order(pair[1])[:3]), None):
+            notes.append(
+                f"Nothing in their headers tells images such as {tied[0].file.name} and {tied[1].file.name} "
+                "apart, so the volumes were put together in the order of the files' names."
+            )
+        return _with_lost_volumes([[*place] or [None] * most for place in places], repetition)
     fullest, fewest = max(places, key=len), min(len(place) for place in places if place)
     raise FileError(
         f"{path} has {fewest} images at some positions and {most} at others, such as "
@@ -81,7 +114,21 @@ def by_time(path: Path, places: list[list[Frame]]) -> list[list[Frame | None]]:
     )
 
 
-def time_step(table: list[list[Frame | None]], repetition: float | None) -> tuple[float, list[float] | None]:
+def _with_lost_volumes(table: Table, repetition: float | None) -> Table:
+    """Where volumes follow at the repetition time, a longer pause is a volume that is lost altogether."""
+    times = time_step(table, repetition)[1]
+    slots = _slots(np.array(times)) if times and repetition else None
+    if (
+        slots is None
+        or not (times and repetition)
+        or abs(1000 * times[-1] / slots[-1] / repetition - 1) > 0.02
+    ):
+        return table
+    rows = (dict(zip(slots.tolist(), place, strict=True)) for place in table)
+    return [[row.get(slot) for slot in range(slots[-1] + 1)] for row in rows]
+
+
+def time_step(table: Table, repetition: float | None) -> tuple[float, list[float] | None]:
     """The seconds between volumes, 0 if unknown; and the time of each, if they are uneven."""
     for field, seconds in (("trigger", 1e-3), ("clock", 1.0)):
         times = (
@@ -101,7 +148,7 @@ def time_step(table: list[list[Frame | None]], repetition: float | None) -> tupl
     return (repetition or 0) / 1000, None
 
 
-Label = Callable[[Frame], float | None]
+Label = Callable[[Frame], Any]
 
 
 def _labels(places: list[list[Frame]], most: int, whole: bool) -> Iterator[tuple[Label, bool]]:
@@ -112,6 +159,7 @@ def _labels(places: list[list[Frame]], most: int, whole: bool) -> Iterator[tuple
     if whole:
         return
     yield (lambda frame: frame.clock), False
+    yield (lambda frame: frame.contrast), False
     # Instance numbers run through the slices of one volume, or through the times of one slice.
     for first in (1, min(frame.number for place in places for frame in place)):
         if all(len({frame.number % len(places) for frame in place}) <= 1 for place in places):
@@ -120,12 +168,12 @@ def _labels(places: list[list[Frame]], most: int, whole: bool) -> Iterator[tuple
             yield (lambda frame, first=first: (frame.number - first) % most), False  # type: ignore[misc]
 
 
-def _table(places: list[list[Frame]], way: tuple[Label, bool], most: int) -> list[list[Frame | None]] | None:
+def _table(places: list[list[Frame]], way: tuple[Label, bool], most: int) -> Table | None:
     label, counts = way
     rows = [{label(frame): frame for frame in place} for place in places]
     if any(None in row or len(row) < len(place) for row, place in zip(rows, places, strict=True)):
         return None
-    times: list[float] = sorted({time for row in rows for time in row if time is not None})
+    times: list[Any] = sorted({time for row in rows for time in row if time is not None})
     if counts and times[-1] - times[0] < 1.5 * most:
         times = list(range(int(times[0]), int(times[-1]) + 1))
     elif len(times) != most:

@@ -10,13 +10,11 @@ import numpy as np
 
 from ..._arrays.boxes import Box, box_shape
 from ..._arrays.lazy import repeated
-from ..libraries import pydicom
 from ..raw import from_file
 from ..volume import Coordinate, Volume, voxel_size
 from . import layout
-from .frames import Frame, attribute, number
-
-Table = list[list[Frame | None]]  # by place, then by time or echo
+from .frames import Frame, attribute, dataset_in, number
+from .layout import Table
 
 
 def volumes_of(path: Path, header: Any, frames: list[Frame], notes: list[str]) -> list[Volume]:
@@ -29,9 +27,14 @@ def volumes_of(path: Path, header: Any, frames: list[Frame], notes: list[str]) -
     places = layout.by_place(frames, np.cross(*np.reshape(frames[0].facing or (), (2, 3))), notes)
     echoes = layout.echoes(places)
     if not echoes:
-        return [_volume(path, header, name, layout.by_time(path, places), notes)]
+        return [_volume(path, header, name, layout.by_time(path, places, _repetition(header), notes), notes)]
     tables = [
-        layout.by_time(path, [[frame for frame in place if frame.echo == echo] for place in places])
+        layout.by_time(
+            path,
+            [[frame for frame in place if frame.echo == echo] for place in places],
+            _repetition(header),
+            notes,
+        )
         for echo in echoes
     ]
     if any(len(table[0]) > 1 for table in tables):
@@ -75,8 +78,7 @@ def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], 
         affine = (np.diag([-1, -1, 1, 1]) @ to_patient).tolist()  # DICOM's x and y point left and back
     colour = (3,) if header.get("SamplesPerPixel", 1) == 3 else ()
     shape = (len(table[0]), len(table), header.Rows, header.Columns, *colour)
-    repetition = attribute(header, 0, "MRTimingAndRelatedParametersSequence", "RepetitionTime")
-    interval, times = layout.time_step(table, number(header.get("FrameTime"), repetition))
+    interval, times = layout.time_step(table, _repetition(header))
     dtype = _real_type(header, frames)
     unit = "mm" if measure("PixelSpacing") else ""
     axes = "TZYXS"[: len(shape)]
@@ -96,10 +98,17 @@ def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], 
         bad_slices=empty,
         lost=_lost(table, shape) if count > len(empty) * shape[0] else None,
         padding=_padding(header, frames[0]),
+        unread=("DICOM tags",),
         packed=True,
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
     )
     return volume.arranged(axes if shape[0] > 1 else axes[1:] if shape[1] > 1 else axes[2:])
+
+
+def _repetition(header: Any) -> float | None:
+    """In ms."""
+    repetition = attribute(header, 0, "MRTimingAndRelatedParametersSequence", "RepetitionTime")
+    return number(header.get("FrameTime"), repetition)
 
 
 def _lost(table: Table, shape: tuple[int, ...]) -> Any:
@@ -114,7 +123,8 @@ def _padding(header: Any, frame: Frame) -> tuple[float, float] | None:
     if header.get("PixelRepresentation") == 1:  # scanners often write the value as unsigned
         ends = [end - 2**16 if end >= 2**15 else end for end in ends]
     real = [end * frame.slope + frame.intercept for end in ends]
-    return (min(real), max(real)) if real else None
+    # Many MR scanners name 0, which is also their background, and what damage and lost slices hold.
+    return (min(real), max(real)) if real and not min(real) <= 0 <= max(real) else None
 
 
 def _real_type(header: Any, frames: list[Frame]) -> np.dtype:
@@ -140,7 +150,7 @@ def _fetch(table: Table, dtype: np.dtype, box: Box) -> np.ndarray:
         for time, frame in enumerate(place[box[0]]):
             if frame:
                 wanted[frame.file].append((time, depth, frame))
-    dataset = lru_cache(maxsize=1)(pydicom.dcmread)
+    dataset = lru_cache(maxsize=1)(dataset_in)
     for frames in wanted.values():
         for time, depth, frame in frames:
             block[time, depth] = frame.pixels(dataset)[box[2:]] * frame.slope + frame.intercept

@@ -5,13 +5,14 @@ Several data files can share a header, so this says which files a save may repla
 
 from pathlib import Path
 
+from .. import sidecars
 from ..declaration import Format, Keeps
 from ..errors import FileError, listed
 from ..pairs import header_beside
 from ..volume import Volume
 from . import header_text
 from .header_text import word
-from .reading import DATA_SUFFIXES, data_beside, read, recognises, same_file, voxels
+from .reading import DATA_SUFFIXES, data_beside, describes_tiff, read, recognises, same_file, voxels
 from .writing import drops, write
 
 
@@ -55,7 +56,9 @@ def _described_by(header: Path) -> list[Path]:
     def fits(file: Path) -> bool:
         notes: list[str] = []
         try:
-            voxels(header, file, header_text.parse(header)[0], notes)
+            if describes_tiff(fields := header_text.parse(header)[0]):
+                return file.suffix.lower().startswith(".tif")
+            voxels(header, file, fields, notes)
         except FileError:
             return False
         return not any(file.name in note for note in notes)
@@ -77,5 +80,6 @@ FORMAT = Format(
     recognises=recognises,
     objection=objection,
     files=files,
+    sidecars=lambda path, volume: sidecars.outdated(files(path, volume)[1]),
     outdates=outdates,
 )

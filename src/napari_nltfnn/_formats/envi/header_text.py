@@ -15,18 +15,24 @@ Fields = dict[str, str]
 STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
 
 
-def parse(path: Path) -> tuple[Fields, str]:
+def parse(path: Path, notes: list[str] | None = None) -> tuple[Fields, str]:
     """The fields under lower-case keys, and the file's encoding."""
     text, encoding = read_text(path)
     lines = (line for line in text.split("\n") if line.strip() and not line.lstrip().startswith(";"))
     if not next(lines, "").strip().upper().startswith("ENVI"):
         raise FileError(f"{path} is not an ENVI header: expected its first line to be ENVI.")
     fields: Fields = {}
+    key, strays = "", []
     for line in lines:
-        key, equals, value = line.partition("=")
-        if not equals:
+        name, equals, value = line.partition("=")
+        if line.lstrip().startswith("{") and fields.get(key) == "":  # a list that starts on a line of its own
+            value = line
+        elif equals:
+            key = " ".join(name.lower().split())
+        else:
+            strays.append(line.strip())
             continue
-        key, parts = " ".join(key.lower().split()), [value.strip()]
+        parts = [value.strip()]
         depth = value.count("{") - value.count("}") if parts[0].startswith("{") else 0
         while depth > 0:
             if (more := next(lines, None)) is None:
@@ -37,6 +43,10 @@ def parse(path: Path) -> tuple[Fields, str]:
         if key in STRUCTURE and fields.get(key, value) not in (value, ""):
             raise FileError(f"{path} gives {key!r} twice: as {fields[key]} and as {value}.")
         fields[key] = value
+    if strays and notes is not None:
+        notes.append(
+            f"Ignored {len(strays)} line(s) of the header that have no =, such as {strays[0][:40]!r}."
+        )
     return fields, encoding
 
 
@@ -46,7 +56,7 @@ def save(path: Path, fields: Fields, encoding: str) -> None:
 
 
 def items(value: str) -> list[str]:
-    inside = re.sub(r"^\{|\}[^}]*$", "", value).strip().removesuffix(",")
+    inside = re.sub(r"^\{|\}[^}]*$", "", value.strip("\"'")).strip().removesuffix(",")
     return [item.strip() for item in inside.split(",")] if inside else []
 
 

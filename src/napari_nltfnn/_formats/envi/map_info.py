@@ -4,6 +4,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,21 @@ import numpy as np
 from ..libraries import rasterio
 from ..volume import MapGrid, voxel_size
 from . import header_text
-from .header_text import Fields, items
+from .header_text import Fields, items, numbers
 
 KEYS = ("map info", "projection info", "coordinate system string")
 _ONE_PIXEL = {"samples": "1", "lines": "1", "bands": "1", "data type": "1", "interleave": "bsq"}
 
 
+def entries(fields: Fields) -> list[str]:
+    """None of them unless six numbers follow the name, or seven with a zone. Decimal commas make more."""
+    found = items(fields.get("map info", ""))
+    count = len(list(takewhile(numbers, found[1:])))
+    return found if count in (6, 7) else []
+
+
 def grid_of(fields: Fields) -> MapGrid | None:
-    if len(items(fields.get("map info", ""))) < 7 or not rasterio.installed:
+    if not entries(fields) or not rasterio.installed:
         return None
     with suppress(OSError, ValueError), _stand_in() as path:
         path.write_bytes(bytes(2))
@@ -46,15 +54,12 @@ def fields_for(grid: MapGrid) -> Fields:
 
 def pixel_size(fields: Fields) -> tuple[float, float, str] | None:
     """The width, the height and their unit."""
-    for key, first in (("map info", 5), ("pixel size", 0)):
-        entries = items(fields.get(key, ""))
-        if len(entries) >= first + 2:
-            units = [
-                entry.partition("=")[2].strip() for entry in entries if entry.lower().startswith("units")
-            ]
-            projection = entries[0].lower() if first else "arbitrary"
+    for found, first in ((entries(fields), 5), (items(fields.get("pixel size", "")), 0)):
+        if len(found) >= first + 2:
+            units = [entry.partition("=")[2].strip() for entry in found if entry.lower().startswith("units")]
+            projection = found[0].lower() if first else "arbitrary"
             usual = "" if projection == "arbitrary" else "deg" if projection.startswith("geographic") else "m"
-            return voxel_size(entries[first]), voxel_size(entries[first + 1]), units[0] if units else usual
+            return voxel_size(found[first]), voxel_size(found[first + 1]), units[0] if units else usual
     return None
 
 

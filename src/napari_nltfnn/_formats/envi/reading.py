@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.lazy import LazyArray
-from ..errors import FileError, listed
+from ..errors import LARGEST_HEADER, FileError, listed
 from ..libraries import Library
 from ..pairs import header_beside, header_start
 from ..raw import raw_array
@@ -36,15 +36,19 @@ def read(path: Path) -> list[Volume]:
     header = header_beside(path)
     if header is None:
         raise FileError(f"{path} has no ENVI header: expected {path.stem}.hdr beside it.")
-    fields, encoding = header_text.parse(header)
+    notes: list[str] = []
+    fields, encoding = header_text.parse(header, notes)
+    if describes_tiff(fields):
+        raise FileError(f"{header} describes a TIFF file, not raw voxels. Open the TIFF file itself.")
     data_file = data_beside(header) if path == header else path
     if data_file is None:
         raise FileError(f"{header} has no data file: expected {header.stem}, {header.stem}.img or the like.")
-    notes: list[str] = []
     data, interleave = voxels(header, data_file, fields, notes)
     bands = data.shape[INTERLEAVES[interleave].index("C")]
     wavelengths = _per_band(fields, "wavelength", numbers(fields.get("wavelength", "")), bands, notes)
     grid = map_info.grid_of(fields)
+    if items(fields.get("map info", "")) and not map_info.entries(fields):
+        notes.append("'map info' was ignored: expected a name and then six numbers, with decimal points.")
     untranslated = [
         key for key in fields if fields[key] and key not in (*_TRANSLATED, *map_info.KEYS * bool(grid))
     ]
@@ -61,12 +65,25 @@ def read(path: Path) -> list[Volume]:
         header={"fields": fields, "encoding": encoding},
         value_header=about_values,
         details=(f"ENVI fields ({listed(untranslated)})",) if untranslated else (),
+        unread=_embedded(data_file, whole_number(header, fields, "header offset", 0)),
         notes=tuple(notes),
     ).arranged("YXC")
     if size := map_info.pixel_size(fields):
         width, height, unit = size
         cube = replace(cube, scale=(height, width, 1.0), units=(unit, unit, ""))
     return [cube]
+
+
+def describes_tiff(fields: Fields) -> bool:
+    """ENVI leaves a header beside each TIFF that it exports."""
+    return "tiff" in word(fields, "file type").lower()
+
+
+def _embedded(data_file: Path, offset: int) -> tuple[str, ...]:
+    """Such as the calibration that a HySpex camera puts before the voxels."""
+    with data_file.open("rb") as file:
+        blank = not file.read(min(offset, LARGEST_HEADER)).strip(b"\0")
+    return () if blank else (f"embedded header ({offset:,} bytes)",)
 
 
 @cache

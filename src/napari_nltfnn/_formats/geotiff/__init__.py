@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+from .. import sidecars
 from ..declaration import Format, Keeps
 from ..libraries import rasterio
 from ..tiff import reading as tiff
@@ -10,8 +11,6 @@ from ..tiff.tags import GDAL_TAGS, PLACE_TAGS
 from ..volume import Volume
 from .reading import read
 from .writing import drops, finished, write
-
-_WORLD = (".tfw", ".tifw", ".wld")
 
 
 def recognises(path: Path) -> bool:
@@ -22,7 +21,7 @@ def recognises(path: Path) -> bool:
         images = [series for series in file.series if not series.keyframe.is_mask]
         if file.is_imagej or file.is_ome or len(images) != 1 or images[0].size != page.size:
             return False
-        if any(code in page.tags for code in PLACE_TAGS) or _beside(path, (".msk", ".aux.xml", *_WORLD)):
+        if any(code in page.tags for code in PLACE_TAGS) or sidecars.describing(path):
             return True
         return len(file.series) > 1 or (not file.is_shaped and any(tag in page.tags for tag in GDAL_TAGS))
     return False
@@ -31,16 +30,6 @@ def recognises(path: Path) -> bool:
 def takes(path: Path, volume: Volume) -> bool:
     fits = volume.has_plane and volume.data.ndim <= 3
     return bool(fits and (volume.grid or FORMAT.speaks(volume)) and rasterio.installed)
-
-
-def sidecars(path: Path, volume: Volume) -> list[Path]:
-    """Old overviews would still show the damage, and an old mask would hide the fill."""
-    return _beside(path, (".ovr", ".msk", ".msk.ovr", *[".aux.xml"] * (not volume.lies_at(path))))
-
-
-def _beside(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    files = (path.with_suffix(end) if end in _WORLD else path.with_name(path.name + end) for end in suffixes)
-    return [file for file in files if file.is_file()]
 
 
 FORMAT = Format(
@@ -54,6 +43,6 @@ FORMAT = Format(
     recognises=recognises,
     takes=takes,
     finished=finished,
-    sidecars=sidecars,
+    sidecars=lambda path, volume: sidecars.outdated(path, mask=True, metadata=not volume.lies_at(path)),
     parts=tiff.parts,
 )

@@ -35,7 +35,7 @@ def read(path: Path) -> list[Volume]:
         alpha = _alpha_band(file, colours)
         rgb = colours == ["red", "green", "blue", *["alpha"] * (alpha is not None)]
         letters = letters if rgb else letters.replace("S", "C")
-        masked = alpha is not None or any(flag.name == "per_dataset" for flag in file.mask_flag_enums[0])
+        masked = alpha is not None or any(map(_has_mask_band, file.mask_flag_enums))
         masked &= alpha is not None or "alpha" not in colours
         dtype = np.dtype(file.dtypes[0] if dtype is None or dtype.kind != "c" else dtype)
         header, values = _headers(file, colours)
@@ -67,9 +67,15 @@ def _fetch(path: Path, box: Box) -> np.ndarray:
 
 def _fetch_hidden(path: Path, alpha: int | None, box: Box) -> np.ndarray:
     with opened(path) as file:
-        window = window_of(box)
-        valid = file.read_masks(1, window=window) if alpha is None else file.read(alpha + 1, window=window)
-    return np.repeat(valid[None] == 0, box[0].stop - box[0].start, axis=0)
+        bands = list(file.indexes[box[0]])
+        if alpha is None:
+            return file.read_masks(bands, window=window_of(box)) == 0
+        return file.read([alpha + 1] * len(bands), window=window_of(box)) == 0
+
+
+def _has_mask_band(flags: list[Any]) -> bool:
+    """A band with a mask of its own has no flag at all."""
+    return not flags or any(flag.name == "per_dataset" for flag in flags)
 
 
 def _alpha_band(file: Any, colours: list[str]) -> int | None:

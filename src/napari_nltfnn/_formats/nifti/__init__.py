@@ -29,6 +29,10 @@ _BEST_COMPRESSION = 1032
 
 
 def read(path: Path) -> list[Volume]:
+    if _has_own_suffix(path):
+        with path.open("rb") as file:  # browsers and archives pack and unpack without renaming
+            if (packed := file.read(2) == b"\x1f\x8b") != (path.suffix.lower() == ".gz"):
+                raise ValueError(f"it is {'' if packed else 'not '}compressed, in spite of its suffix")
     with captured("nibabel.global", logging.WARNING) as repairs:
         image: Any = nibabel.load(path, mmap=False)
     if nibabel.AnalyzeImage not in type(image).__mro__:

@@ -1,5 +1,6 @@
 """TIFF: plain, ImageJ and OME."""
 
+from .. import sidecars
 from ..declaration import VOXEL_SIZE, Format, Keeps
 from .reading import parts, read
 from .writing import objection, write
@@ -12,5 +13,6 @@ FORMAT = Format(
     write,
     (*VOXEL_SIZE, Keeps.NODATA),
     objection=objection,
+    sidecars=lambda path, volume: sidecars.outdated(path),
     parts=parts,
 )

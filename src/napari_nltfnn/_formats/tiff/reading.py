@@ -67,7 +67,7 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
     series = file.series[index]
     page = series.keyframe
     header: dict[str, Any] = {"kind": series.kind, "axes": series.axes, "photometric": int(page.photometric)}
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {"extrasamples": list(map(int, page.extrasamples))}
     if series.kind == "ome":
         header["ome"] = ome_xml.of_image(file.ome_metadata, index)
         sizes = ome_xml.sizes(header["ome"])
@@ -167,9 +167,17 @@ def _axes(series: Any) -> str | None:
     if series.kind == "shaped" and "Q" in series.axes:
         return None
     axes = re.sub("[IQ]", "T" if "Z" in series.axes else "Z", series.axes)
-    if series.keyframe.photometric not in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR):
+    page = series.keyframe
+    if page.photometric not in (
+        tifffile.PHOTOMETRIC.RGB,
+        tifffile.PHOTOMETRIC.YCBCR,
+    ) and not _is_grey_and_alpha(page):
         axes = axes if "C" in axes else axes.replace("S", "C")
     return axes if len(set(axes)) == len(axes) else None
+
+
+def _is_grey_and_alpha(page: Any) -> bool:
+    return page.samplesperpixel == 2 and any(page.extrasamples)
 
 
 def _sizes(page: Any, described: dict[str, Any]) -> dict[str, tuple[float, str]]:

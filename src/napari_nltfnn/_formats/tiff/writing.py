@@ -29,6 +29,8 @@ def write(path: Path, volume: Volume) -> None:
     rgb = channels in (3, 4) and header.get("photometric") not in (0, 1)
     page_axes = 3 if samples else 2
     options: dict[str, Any] = {"photometric": "rgb" if rgb else "minisblack", "planarconfig": samples}
+    if samples and len(extra_kinds := volume.value_header.get("extrasamples", ())) == channels - 1 - 2 * rgb:
+        options["extrasamples"] = extra_kinds or None
     if "ome" in header and kind == "ome":
         description = ome_xml.rewritten(header["ome"], volume, dtype, math.prod(data.shape[:-page_axes]))
         options |= {"description": description, "metadata": None}

@@ -3,6 +3,10 @@
 What another format's header said is kept in one attribute, so that it survives the way back.
 """
 
+import base64
+import math
+import struct
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +15,7 @@ from typing import Any
 from ..._arrays.boxes import compact_block
 from ..declaration import Format, Keeps
 from ..libraries import INSTALL, xarray, zarr
-from ..volume import Volume, is_image, marks
+from ..volume import Volume, marks, offered
 from . import attribute, ome, tree
 from .attribute import ATTRIBUTE
 from .tree import is_zarr, parts, voxels
@@ -42,11 +46,14 @@ def takes(path: Path, volume: Volume) -> bool:
 def read(path: Path) -> list[Volume]:
     root = tree.opened(path)
     found = list(tree.nodes(root))
+    arrays = (node for node in found if isinstance(node, zarr.Array) and node.dtype.kind in "biuf")
+    shapes = {node.path: (2, 2) for node in found if isinstance(node, zarr.Group)}  # OME-Zarr's images
+    chosen = offered(shapes | {array.path: array.shape for array in arrays})
     volumes = []
     for node in found:
         if isinstance(node, zarr.Group):
             volume = _ome_volume(path, node)
-        elif node is root or (is_image(node.shape) and node.dtype.kind in "biuf"):
+        elif node is root or node.path in chosen:
             volume = _volume(path, node)
         else:
             continue
@@ -63,7 +70,7 @@ def objection(path: Path, volume: Volume) -> str | None:
         named_so = volume.path is not None and volume.path.name.lower().endswith(".ome.zarr")
         if not named_so:
             return "only a volume that was read from OME-Zarr is written as OME-Zarr; use .zarr or .ome.tif"
-    return None
+    return tree.objection(path, volume)
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -123,20 +130,31 @@ def _volume(path: Path, array: Any) -> Volume:
     attributes = array.attrs.asdict()
     described = attributes.pop(ATTRIBUTE, None)
     values = {key: attributes.pop(key) for key in _ABOUT_VALUES if key in attributes}
-    numbers = [values[key] for key in _MARKS if type(values.get(key)) in (int, float)]
     names = tree.dimension_names(array)
     unseen = names and array.path and not xarray.installed
     volume = Volume(
         voxels(path, array),
         dimensions=tuple(names) if names else None,
-        **marks(numbers, array.dtype),
+        **marks(_no_data_values(array), array.dtype),
         format=FORMAT.name,
         header=_layout(array) | {"attributes": attributes},
         value_header=values,
         details=("zarr attributes",) if attributes or values.keys() - set(_MARKS) else (),
-        notes=(f"Its coordinates and fill value are read only with xarray: {INSTALL}.",) if unseen else (),
+        notes=(f"Its coordinates are read only with xarray: {INSTALL}.",) if unseen else (),
     )
     return volume if described is None else attribute.restored(volume, described, path)
+
+
+def _no_data_values(array: Any) -> list[float]:
+    """xarray keeps `_FillValue` as the fill value in zarr 2, and for floats as base64 text in zarr 3."""
+    values = [array.attrs.get(key) for key in _MARKS]
+    if "_ARRAY_DIMENSIONS" in array.attrs and array.dtype.kind != "b" and array.fill_value is not None:
+        # Other writers leave the default there, which marks nothing.
+        values.append(array.fill_value.item() or None)
+    if isinstance(text := array.attrs.get("_FillValue"), str):
+        with suppress(ValueError, struct.error):
+            values += struct.unpack("<d", base64.b64decode(text))
+    return [value for value in values if isinstance(value, int | float) and not math.isnan(value)]
 
 
 def _layout(array: Any) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from ..atomic import link_or_copy
 from ..errors import FileError, check_fits
 from ..libraries import zarr
 from ..raw import from_file
+from ..volume import Volume
 from . import ome
 
 _NODES = ("zarr.json", ".zarray", ".zgroup")
@@ -78,6 +79,14 @@ def parts(path: Path) -> list[str]:
     )
 
 
+def objection(path: Path, volume: Volume) -> str | None:
+    """A store's levels and variables have to fit its metadata, so only their own values may replace them."""
+    store = path.absolute().parent
+    if is_zarr(path) and is_zarr(store) and path.suffix.lower() != ".zarr" and not volume.lies_at(path):
+        return f"it is a part of the store {store.name}. Fill that in place, or choose another name"
+    return None
+
+
 def refuse_pickles(path: Path, array: Any) -> None:
     stored = {key: value for key, value in array.metadata.to_dict().items() if key != "attributes"}
     if "pickle" in json.dumps(stored, default=repr).lower():
@@ -105,7 +114,9 @@ def copy_without(source: Path, destination: Path, arrays: Collection[str], *, re
     for folder, subfolders, files in os.walk(source, followlinks=True, onerror=_raise):
         skipped = {*chunks(folder, subfolders + files)}
         subfolders[:] = [
-            name for name in subfolders if name not in skipped and Path(folder, name) != destination.parent
+            name
+            for name in subfolders
+            if name not in skipped and not destination.parent.samefile(Path(folder, name))
         ]
         (target := destination / Path(folder).relative_to(source)).mkdir()
         for name in set(files) - skipped:

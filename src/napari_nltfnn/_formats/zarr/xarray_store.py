@@ -88,6 +88,7 @@ FORMAT = Format(
     recognises=recognises,
     takes=takes,
     is_folder=True,
+    objection=tree.objection,
     finished=cf.finished,
     parts=tree.parts,
     copy=copy,

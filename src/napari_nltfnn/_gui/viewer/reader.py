@@ -61,6 +61,8 @@ def _is_ours(path: Path) -> bool:
 
 
 def _shown(volumes: list[Volume]) -> list[LayerData]:
+    if vector := next((volume for volume in volumes if volume.data.ndim < 2), None):
+        raise FileError(f"{vector.path} holds no image: expected an array with two axes or more.")
     for notice in dict.fromkeys(
         f"{one.path.name}: {note}" for one in volumes if one.path for note in one.notes
     ):
