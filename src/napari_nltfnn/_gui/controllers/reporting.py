@@ -31,7 +31,7 @@ class Reporting(Controller):
             self._clear()
 
     def _clear(self) -> None:
-        self.state.records, self.state.transforms = (), ()
+        self.state.records, self.state.transforms, self.state.progress = (), (), 0.0
         self.state.set_summary()
 
     def _report(self) -> None:

@@ -19,6 +19,7 @@ class Sides(Controller):
         for signal in (
             viewer.dims.events.order,
             viewer.dims.events.ndisplay,
+            viewer.canvas.grid.events.enabled,
             viewer.scene.camera.events.orientation,
         ):
             self.listen(signal, self._mark_soon)
@@ -43,6 +44,8 @@ class Sides(Controller):
             for axis, (edges, usual), direction in shown:
                 ends = sides.get(axis - dims.ndim, ())
                 letters |= dict(zip(edges, ends if direction == usual else ends[::-1], strict=False))
+        if self.viewer.canvas.grid.enabled:
+            letters.pop("top_center", None)  # the panels' names stand there
         self._write(letters)
 
     def _write(self, letters: dict[str, str]) -> None:
@@ -52,6 +55,4 @@ class Sides(Controller):
             if name in overlays:
                 overlays[name].update({"text": letter, "visible": bool(letter)})
             elif letter:
-                overlays[name] = TextOverlay(
-                    text=letter, position=edge, font_size=12, visible=True, gridded=True
-                )
+                overlays[name] = TextOverlay(text=letter, position=edge, font_size=12, visible=True)

@@ -20,6 +20,8 @@ _SERIES = (
     *("#2f9ae0", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#8c7ae6"),
     *("#a6a300", "#00b8c4", GREY, "#e0405f", "#a5694f"),
 )
+# pyqtgraph lets the label of the bottom axis hang out of the plot.
+MARGINS = (1, 1, 1, 5)
 _MOST_MARKERS = 40
 _LEGEND_COLUMNS = 4
 
@@ -76,6 +78,8 @@ class CurvePlot(pg.PlotWidget):
         self.curves: dict[str, Any] = {}
         self._plot = self.getPlotItem()
         make_still(self._plot)
+        self._plot.layout.setContentsMargins(*MARGINS)
+        self._plot.hide()
         self._plot.showGrid(x=False, y=True, alpha=0.15)
         for side in ("left", "bottom"):
             self._plot.getAxis(side).setStyle(maxTickLevel=1)
@@ -121,6 +125,7 @@ class CurvePlot(pg.PlotWidget):
                 symbolPen=None,
                 symbolBrush=colours[name],
             )
+        self._plot.setVisible(any(len(x) for x, _ in curves.values()))
         self.name_curves({name: colours[name] for name in curves} if len(curves) > 1 else {})
 
     def name_curves(self, colours: Mapping[str, str]) -> None:

@@ -9,7 +9,7 @@ from superqt.utils import signals_blocked
 from ...jobs.pictures import AxisTransform
 from ...state import State
 from ...viewer.matrices import DIVERGING
-from ..plots import Colours, CurvePlot, make_still, series_colour, style_axis, with_gaps
+from ..plots import MARGINS, Colours, CurvePlot, make_still, series_colour, style_axis, with_gaps
 from ..widgets import button, caption, narrow, row
 from .base import Tab
 
@@ -43,7 +43,7 @@ class TransformsTab(Tab):
     def _make_map(self) -> pg.GraphicsLayoutWidget:
         self._canvas = canvas = pg.GraphicsLayoutWidget()
         canvas.setToolTip("Red is positive and blue negative. Beside each row: its share of the energy.")
-        canvas.ci.setContentsMargins(0, 0, 0, 0)
+        canvas.ci.setContentsMargins(*MARGINS)
         self.map = pg.ImageItem(axisOrder="row-major")
         self.map.setColorMap(pg.ColorMap(None, DIVERGING))
         self.energy = pg.BarGraphItem(
