@@ -18,14 +18,14 @@ def native(widget):
     return getattr(widget, "native", widget)
 
 
-def click(widget, at=None):
+def click(widget, at=None, key=PLAIN):
     widget = native(widget)
     QApplication.processEvents()
     assert widget.isEnabled() and not widget.visibleRegion().isEmpty()
     if at is None:
         ticks = isinstance(widget, QCheckBox | QRadioButton)
         at = QPoint(8, widget.height() // 2) if ticks else widget.rect().center()
-    QTest.mouseClick(widget, LEFT, pos=at)
+    QTest.mouseClick(widget, LEFT, key, at)
 
 
 def scroll(widget, notches):
@@ -57,11 +57,11 @@ def open_tab(tabs, tab):
     return tab
 
 
-def click_line(listing, text, on_tick=False):
+def click_line(listing, text, on_tick=False, key=PLAIN):
     (item,) = listing.findItems(text, Qt.MatchFlag.MatchStartsWith)
     QApplication.processEvents()
     line = listing.visualItemRect(item)
-    click(listing.viewport(), QPoint(line.left() + (10 if on_tick else 80), line.center().y()))
+    click(listing.viewport(), QPoint(line.left() + (10 if on_tick else 80), line.center().y()), key)
 
 
 def choose_in_menu(viewer, *path):

@@ -7,6 +7,7 @@ import nibabel
 import numpy as np
 import pytest
 import spectral.io.envi as envi
+import xarray
 import zarr
 from gui.driver import HOLE, TRUTH, damaged
 from qtpy.QtWidgets import QFileDialog, QMessageBox
@@ -204,6 +205,24 @@ def test_what_a_format_cannot_keep_is_told_and_a_saved_mask_lies_on_its_image(us
     save(user)
     saved, _, lost = user.summary.notice.text().partition(".npy. ")
     assert saved.startswith("Saved") and "affine" in lost and user.state.notice.alarming
+
+
+def test_a_netcdf_file_is_filled_at_its_fill_value_and_comes_back_whole(user, choose_file, tmp_path):
+    cube = TRUTH.copy()
+    cube[HOLE] = np.nan
+    variables = {"radiance": (("band", "lat", "lon"), cube, {"units": "W"}), "gain": ("band", np.arange(8.0))}
+    places = {"lat": np.linspace(50, 49, 24), "lon": np.linspace(3, 4, 28)}
+    original = xarray.Dataset(variables, places, {"title": "a scene"})
+    original.to_netcdf(tmp_path / "scene.nc", encoding={"radiance": {"_FillValue": -9999}})
+    user.viewer.open(tmp_path / "scene.nc", plugin="napari-nltfnn")
+    user.run()
+    path = choose_file("mended.nc")
+    save(user)
+    saved = xarray.load_dataset(path)
+    assert np.abs(saved.radiance - TRUTH).max(skipna=False) < 0.1 and not user.state.notice.alarming
+    assert saved.radiance.encoding["_FillValue"] == -9999 and saved.attrs["title"] == "a scene"
+    xarray.testing.assert_identical(saved.radiance.where(np.isfinite(cube)), original.radiance)
+    xarray.testing.assert_identical(saved.gain, original.gain)
 
 
 def test_a_preview_and_a_click_on_a_slice_go_by_the_units_of_the_layers(user):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gui.mouse import click_line
 from qtpy.QtCore import Qt
 from volumes import smooth_volume
 
@@ -54,6 +55,15 @@ def test_findings_are_listed_and_the_mask_follows_their_ticks(user, tab):
     np.testing.assert_array_equal(user.mask.data, marked(own))
     user.press(tab.add_all)
     np.testing.assert_array_equal(user.mask.data, marked(COLUMN, ROW, SPIKE))
+
+
+def test_one_tick_serves_all_the_findings_that_are_selected(user, tab):
+    click_line(tab.list, "row")
+    click_line(tab.list, "spike", key=Qt.KeyboardModifier.ShiftModifier)
+    click_line(tab.list, "row", on_tick=True)
+    user.settle()
+    np.testing.assert_array_equal(user.mask.data, marked(COLUMN))
+    assert ticks(tab) == [True, False, False]
 
 
 def test_naparis_own_undo_takes_the_findings_out_and_unticks_them(user, tab):

@@ -4,13 +4,11 @@ from dataclasses import dataclass, field
 
 from napari.layers import Image
 
+from ..._arrays.axes import letter_of
 from . import io
 from .geometry import full_resolution
 
-_CURVES = {
-    "Spectrum": ("band", "wavelength", "wavenumber", "channel", "colour", "c", "lambda"),
-    "Time course": ("time", "date", "t", "frame"),
-}
+_CURVES = {"C": "Spectrum", "S": "Spectrum", "T": "Time course"}
 
 
 @dataclass(frozen=True)
@@ -39,13 +37,12 @@ def axes_of(image: Image) -> tuple[Axis, ...]:
         if (coordinate := io.coordinate(image, index)) and len(coordinate.values) == length:
             label = f"{coordinate.name} ({coordinate.unit})" if coordinate.unit else coordinate.name
             positions, words = tuple(coordinate.values), [name, coordinate.name]
-        known = {word.lower().removesuffix("s") for word in words}
-        curve = next((curve for curve, own in _CURVES.items() if known.intersection(own)), "Profile")
+        curve = next((own for letter, own in _CURVES.items() if letter in map(letter_of, words)), "Profile")
         axes.append(Axis(index, name, label, positions, curve))
     return tuple(axes)
 
 
 def named_band_axis(axes: tuple[Axis, ...]) -> Axis | None:
     """The axis whose name says that it holds bands, or else times."""
-    named = (axis for curve in _CURVES for axis in axes if axis.curve == curve and len(axis.positions) > 1)
-    return next(named, None)
+    named = (axis for curve in _CURVES.values() for axis in axes if axis.curve == curve)
+    return next((axis for axis in named if len(axis.positions) > 1), None)

@@ -24,7 +24,8 @@ class FindingsTab(Tab):
         self.undo = button("Undo", "Take every finding out of the mask. What you painted stays.")
         self.list = QListWidget()
         self.list.setUniformItemSizes(True)
-        self.list.setToolTip("Click on a finding to go there. Untick it to take it out of the mask.")
+        self.list.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
+        self.list.setToolTip("Untick a finding to take it out of the mask. Shift selects several at once.")
         self.column.addWidget(row(self.caption, self.add_all, self.undo, wide=self.caption))
         self.column.addWidget(self.list, 1)
         on_click(self.add_all, lambda: setattr(state, "ticked", frozenset(range(len(state.findings)))))
@@ -34,8 +35,9 @@ class FindingsTab(Tab):
             signal.connect(lambda item: self.chosen.emit(self.list.row(item)))
 
     def _on_tick(self, item: QListWidgetItem) -> None:
-        ticked, number = self.state.ticked, {self.list.row(item)}
-        self.state.ticked = ticked | number if item.checkState() == _TICKS[True] else ticked - number
+        selected = {index.row() for index in self.list.selectedIndexes()}
+        ticked, numbers = self.state.ticked, selected if item.isSelected() else {self.list.row(item)}
+        self.state.ticked = ticked | numbers if item.checkState() == _TICKS[True] else ticked - numbers
 
     def draw(self) -> None:
         findings, ticked = self.state.findings, self.state.ticked
