@@ -30,7 +30,7 @@ def available_memory() -> int:
             with suppress(OSError, ValueError):
                 limit = int((group / limit_file).read_text())
                 available = min(available, limit - _memory_held(group, usage_file, prefix))
-    return max(int(available), 0)
+    return max(int(min([available, *_room_under_ulimits()])), 0)
 
 
 def core_count() -> int:
@@ -43,6 +43,14 @@ def core_count() -> int:
                 if quota > 0:
                     count = min(count, math.ceil(quota / period))
     return count
+
+
+def _room_under_ulimits() -> Iterator[int]:
+    """Grid Engine and PBS limit a job as `ulimit` does. Only on Linux can psutil tell."""
+    process = psutil.Process()
+    for name, usage in (("RLIMIT_AS", "vms"), ("RLIMIT_RSS", "rss")):
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) > 0:
+            yield limit - getattr(process.memory_info(), usage)
 
 
 def _memory_held(group: Path, usage_file: str, prefix: str) -> int:

@@ -1,6 +1,7 @@
 """Settings as a JSON file, to take a run from the dock to the command."""
 
 import os
+from typing import Any
 
 from ._formats import versioned
 from ._formats.atomic import write_text
@@ -24,6 +25,15 @@ def load_settings(path: str | os.PathLike[str]) -> Settings:
     if strays := sorted(document.keys() - {"format", "format_version", "settings", "$schema"}):
         raise FileError(f'{path}: unknown key {strays[0]!r}. Settings go inside "settings".')
     try:
-        return Settings.from_mapping({name: value for name, value in values.items() if value is not None})
+        return Settings.from_mapping(
+            {name: _as_meant(name, value) for name, value in values.items() if value is not None}
+        )
     except (ValueError, OverflowError) as error:
         raise FileError(f"{path}: {error}") from error
+
+
+def _as_meant(name: str, value: Any) -> Any:
+    """People type "Best", and programs without integers write a seed of 7.0."""
+    if name in ("method", "preset") and isinstance(value, str):
+        return value.strip().lower()
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value

@@ -24,6 +24,12 @@ def test_version_1_settings_open_in_any_encoding(encoding, tmp_path):
     assert load_settings(tmp_path / "s.json") == SETTINGS
 
 
+def test_settings_as_people_type_them(tmp_path):
+    typed = TEXT.replace('"paper"', '" Paper"').replace('"seed": 7', '"seed": 7.0')
+    (tmp_path / "s.json").write_text(typed)
+    assert " Paper" in typed and "7.0" in typed and load_settings(tmp_path / "s.json") == SETTINGS
+
+
 def test_settings_come_back_and_are_not_overwritten(tmp_path):
     save_settings(tmp_path / "s.json", SETTINGS)
     with pytest.raises(ExistsError):

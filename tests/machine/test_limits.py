@@ -16,7 +16,8 @@ def linux(tmp_path, monkeypatch):
     monkeypatch.setattr(_machine, "_PROCESS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB))
-    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB, vms=2 * GB))
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (-1, -1), raising=False)
 
     def limits(memberships, mounts, files):
         lines = [
@@ -68,3 +69,9 @@ def test_a_container_sees_its_own_group_as_the_root(linux):
 
 def test_without_control_groups_the_machine_is_the_limit(linux):
     assert (_machine.available_memory(), _machine.core_count()) == (100 * GB, 64)
+
+
+def test_a_ulimit_on_the_address_space_counts(linux, monkeypatch):
+    monkeypatch.setattr(psutil, "RLIMIT_AS", "space", raising=False)
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda _, kind: (6 * GB if kind == "space" else -1, -1))
+    assert _machine.available_memory() == 4 * GB

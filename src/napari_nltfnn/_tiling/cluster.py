@@ -28,7 +28,8 @@ def size_up(address: str, memory: int | None) -> tuple[int, list[str]]:
     with _connect(address) as client:
         _check_installed(client)
         warnings = _version_warnings(client.get_versions(packages=["napari-nltfnn", "numba"]))
-        workers = client.scheduler_info()["workers"].values()
+        # Some versions of dask tell of five workers only, unless asked for all.
+        workers = client.scheduler_info(n_workers=-1)["workers"].values()
     budgets = [
         int(max(_USABLE_SHARE * limit - _LIBRARIES, limit / 10) / worker["nthreads"])
         for worker in workers
