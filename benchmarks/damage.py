@@ -1,6 +1,6 @@
 """How much planted damage `find_damage` finds, and how much sound data it marks, beside simple filters.
 
-python benchmarks/damage.py DATA [--only held_out rearranged]
+python benchmarks/damage.py DATA [--only other_volumes strengths rearranged]
 
 DATA also holds real/s2_ndvi_clouds.npz and real/jasper_ridge.npz.
 """
@@ -13,7 +13,7 @@ from common import check, load, main, print_table
 from scipy import ndimage
 from tensorly.datasets import load_indian_pines
 
-from napari_nltfnn._damage import find_damage
+from napari_nltfnn import find_damage
 
 HEADINGS = ["volume", "damage", "found", "sound voxels marked", "filters: found", "filters: marked"]
 
@@ -22,11 +22,11 @@ def sound(volume, generator):
     return volume, np.zeros(volume.shape, bool)
 
 
-def columns(volume, generator):
-    """Thirty columns, each in one band, are off by 15 to 40% of the band's standard deviation."""
+def columns(volume, generator, shares=(0.15, 0.4)):
+    """Thirty columns, each in one band, are off by a share of the band's standard deviation."""
     offsets = np.zeros(volume.shape[1:])
     chosen = generator.choice(offsets.size, 30, replace=False)
-    offsets.flat[chosen] = generator.uniform(0.15, 0.4, 30) * generator.choice([-1, 1], 30)
+    offsets.flat[chosen] = generator.uniform(*shares, 30) * generator.choice([-1, 1], 30)
     return volume + offsets * volume.std(axis=(0, 1)), np.broadcast_to(offsets != 0, volume.shape)
 
 
@@ -34,19 +34,19 @@ def rows(volume, generator):
     return tuple(each.swapaxes(0, 1) for each in columns(volume.swapaxes(0, 1), generator))
 
 
-def spikes(volume, generator):
-    """Fifty voxels rise by 30 to 60% of the volume's range."""
+def spikes(volume, generator, shares=(0.3, 0.6)):
+    """Fifty voxels rise by a share of the volume's range."""
     jumps = np.zeros(volume.shape)
-    jumps.flat[generator.choice(volume.size, 50, replace=False)] = generator.uniform(0.3, 0.6, 50)
+    jumps.flat[generator.choice(volume.size, 50, replace=False)] = generator.uniform(*shares, 50)
     return volume + jumps * np.ptp(volume), jumps > 0
 
 
-def dim_slices(volume, generator):
-    """Two slices keep 70% of their signal; in a series, of one volume only."""
+def dim_slices(volume, generator, shares=(0.3, 0.3)):
+    """Two slices lose a share of their signal; in a series, of one volume only."""
     damaged = np.zeros(volume.shape, bool)
     for half in np.array_split(np.arange(2, volume.shape[2] - 2), 2):
         damaged[:, :, generator.choice(half[1:-1]), *map(generator.integers, volume.shape[3:])] = True
-    return np.where(damaged, 0.7 * volume, volume), damaged
+    return np.where(damaged, (1 - np.mean(shares)) * volume, volume), damaged
 
 
 def gaps(volume, generator):
@@ -77,10 +77,13 @@ def cells(found, marked):
     return ["" if np.isnan(found) else f"{found:.0%}", f"{marked:.4%}"]
 
 
-def held_out(folder):
-    """Volumes other than those on which the thresholds were set."""
+def fmri():
+    return nibabel.load(Path(nibabel.__file__).parent / "tests/data/example4d.nii.gz").get_fdata()
+
+
+def other_volumes(folder):
+    """Volumes other than those on which the thresholds were first set."""
     ndvi = np.load(folder / "real/s2_ndvi_clouds.npz")
-    series = nibabel.load(Path(nibabel.__file__).parent / "tests/data/example4d.nii.gz")
     every_kind = (sound, columns, rows, spikes, dim_slices, gaps)
     volumes = {
         "pompoms": (load(folder, "pompoms"), every_kind),
@@ -90,7 +93,7 @@ def held_out(folder):
             ndvi["data"][..., ~ndvi["cloud"].any(axis=(0, 1))],
             (sound, columns, spikes, gaps),
         ),
-        "fMRI": (series.get_fdata(), (sound, spikes, dim_slices)),
+        "fMRI": (fmri(), (sound, spikes, dim_slices)),
     }
     table = []
     for name, (volume, kinds) in volumes.items():
@@ -99,6 +102,22 @@ def held_out(folder):
             ours, theirs = scores(find_damage(data).mask, damaged), scores(filters(data), damaged)
             table.append([name, kind.__name__.replace("_", " "), *cells(*ours), *cells(*theirs)])
     print_table(HEADINGS, table)
+
+
+def strengths(folder):
+    """The share that is found, as the damage grows fainter."""
+    pines, shares, table = np.asarray(load_indian_pines().tensor), (0.05, 0.1, 0.2, 0.4), []
+    for name, volume, kind in (
+        ("akiyo", load(folder, "akiyo"), columns),
+        ("Indian Pines", pines, columns),
+        ("Indian Pines", pines, spikes),
+        ("fMRI", fmri(), spikes),
+        ("fMRI", fmri(), dim_slices),
+    ):
+        cases = (kind(volume, np.random.default_rng(0), (share, share)) for share in shares)
+        found = [f"{find_damage(data).mask[damaged].mean():.0%}" for data, damaged in cases]
+        table.append([name, kind.__name__.replace("_", " "), *found])
+    print_table([*HEADINGS[:2], *(f"found at {share:.0%}" for share in shares)], table)
 
 
 def rearranged(folder):
@@ -125,4 +144,4 @@ def rearranged(folder):
 
 
 if __name__ == "__main__":
-    main(__doc__, held_out, rearranged)
+    main(__doc__, other_volumes, strengths, rearranged)

@@ -139,6 +139,18 @@ def test_found_damage_is_filled_beside_the_mask_and_listed():
     assert json.loads(Path("r.json").read_text())["damage"] == list(map(str, damage.findings))
 
 
+@pytest.mark.parametrize("budget", ["", "--memory 500kB"])
+def test_the_search_for_damage_skips_what_is_left_and_the_files_own_no_data(budget):
+    data = smooth_volume((10, 24, 28)) + 1 + np.random.default_rng(0).normal(0, 0.005, (10, 24, 28))
+    data[4, :, 20], data[2, 15:18, 3:6] = 0, -9999
+    data[:, SPOT] = np.where(gaps(data.shape, 0.02), 50, 1)[:, SPOT]
+    write("in.zarr", Volume(data, nodata=-9999))
+    line = "in.zarr out.npy --find-damage --nodata 7 --leave spot.npy --save-mask --report r.json"
+    assert run(f"{line} {QUICK} {budget}") == 0
+    np.testing.assert_array_equal(np.load("out_filled_mask.npy"), data == 0)
+    assert len(json.loads(Path("r.json").read_text())["damage"]) == 1
+
+
 def test_reports_and_settings_keep_the_limits():
     np.save("leave.npy", ROWS < 9)
     limited = "--max-distance 1.5 --bounds none 0.4"

@@ -91,6 +91,29 @@ def test_missing_voxels_cast_no_shadow_on_the_other_bands():
     np.testing.assert_array_equal(find_damage(np.where(missing, np.nan, data)).mask, broken | missing)
 
 
+def test_strong_stripes_in_one_band_cast_no_shadow_once_they_are_found():
+    data = cube((64, 100, 12))
+    data *= np.linspace(0.5, 2, 100)[:, None]  # so the striped columns are brighter than the mean
+    sound = data.copy()
+    data[:, 65:95:4, 5] += 30000
+    np.testing.assert_array_equal(find_damage(data).mask, data != sound)
+
+
+def test_a_dark_border_is_not_listed_as_stripes_of_single_bands():
+    data = cube()
+    data[:, :3] *= 0.2
+    data[:, :3, 7] -= 60
+    data[:, -3, 7] -= 60
+    assert texts(find_damage(data)) == ["column 57 of band 7 reads low"]
+
+
+def test_a_dim_slice_where_the_scan_fades_anyway():
+    data = head() * np.exp(-0.06 * abs(np.arange(30) - 15))
+    assert not find_damage(data).findings
+    data[..., 21] *= 0.75
+    assert texts(find_damage(data)) == ["slice 21 is about 25% too dim"]
+
+
 def test_named_axes_give_their_words():
     xarray = pytest.importorskip("xarray")
     series = np.moveaxis(damaged_cube()[0], 2, 0)

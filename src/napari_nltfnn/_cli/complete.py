@@ -65,7 +65,8 @@ def _fill(
     inputs = inputs_of(volume, arguments, opened)
     given = {name: getattr(arguments, name) for name in ("mask", "nodata", "leave")}
     if arguments.find_damage:
-        damage = search(inputs.data, settings.slice_axis, names=inputs.axes)
+        unknown = inputs.unknown if scratch else np.asarray(inputs.unknown)
+        damage = search(inputs.data, settings.slice_axis, names=inputs.axes, ignored=unknown)
         inputs, given["damage"] = inputs.with_mask("missing", damage.mask), list(map(str, damage.findings))
     if arguments.sampling_rate is not None:
         inputs = inputs.sampled(arguments.sampling_rate, settings.seed)

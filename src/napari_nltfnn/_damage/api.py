@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 from .._algebra.threads import single_threaded_blas
+from .._arrays.boxes import whole_box
+from .._arrays.lazy import reordered
 from .._inputs import Inputs
 from . import dim_slices, flats, gaps, no_data, spikes, stripes
-from .findings import Damage, Finding, merged
+from .findings import Damage, Finding, merged, solid
 from .layout import layout_of
 from .scan import Scan
 
@@ -59,19 +62,28 @@ def search(
     sensitivity: float = 1.0,
     names: Sequence[Any] | None = None,
     checkpoint: Callable[[], None] = lambda: None,
+    *,
+    ignored: Any = None,
 ) -> Damage:
-    """`names` has a name or a letter for each axis. `checkpoint` is called between pieces, and may raise."""
+    """`names` has a name or a letter for each axis. `checkpoint` is called between pieces, and may raise.
+
+    `ignored` marks the voxels that are known to be no evidence. They are neither searched nor listed.
+    """
     inputs = Inputs.of(data)
     if not (isinstance(sensitivity, Real) and 0 < sensitivity < math.inf):
         raise ValueError(f"sensitivity must be a number above 0, but is {sensitivity!r}.")
     scan = Scan(inputs, layout_of(inputs, slice_axis, names or inputs.axes), sensitivity, checkpoint)
+    if ignored is not None:
+        everything = solid("", "", whole_box(scan.shape), 0)
+        scan.found.append(replace(everything, voxels=reordered(ignored, scan.layout.order)))
+    known = len(scan.found)
     with single_threaded_blas():
         for find in KINDS:
             before = len(scan.found)
             for finding in find(scan):
                 scan.found.append(finding)
             scan.found[before:] = _strongest_first(scan.found[before:])
-    return Damage(inputs.shape, tuple(map(scan.layout.in_users_axes, scan.found)))
+    return Damage(inputs.shape, tuple(map(scan.layout.in_users_axes, scan.found[known:])))
 
 
 def _strongest_first(findings: list[Finding]) -> list[Finding]:

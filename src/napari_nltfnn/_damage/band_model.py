@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .robust import sample
+from .robust import median, sample
 
 _MOST_SPECTRA = 8000
 _SPECTRA_A_COMPONENT = 10
@@ -42,6 +42,18 @@ class BandModel:
         residuals = self._filled(rows) @ (self.precision / self.weights)
         residuals[np.isnan(rows)] = np.nan
         return residuals.reshape(spectra.shape)
+
+    def centred(self, spectra: np.ndarray) -> np.ndarray:
+        """Shifted so that the usual residual is 0.
+
+        A band with gaps has its mean from other pixels than the rest. That shifts the residuals of whole
+        spectra, but not of those that lack the band, which would then stand out.
+        """
+        rows = sample(spectra.reshape(-1, len(self.precision)), _MOST_SPECTRA)
+        usual = np.nan_to_num(median(self.residuals(rows), 0)[0])
+        return spectra - np.linalg.solve(self.precision.astype(float), usual * self.weights).astype(
+            np.float32
+        )
 
     def explain(self, residuals: np.ndarray, bands: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Faults in these bands that best explain one spectrum's residuals.

@@ -12,11 +12,13 @@ import numpy as np
 
 from .findings import Finding, solid
 from .layout import BANDS, PLANE
-from .robust import median, nearby, quantiles, sample
+from .robust import median, nearby, quantiles, running_median, sample
 from .scan import Scan
 
 _LEAST_LOSS = 0.15  # as a logarithm
-_TIMES_THE_USUAL_STEP = 6
+_TIMES_THE_USUAL_STEP = 4
+# A spectrum has absorption bands, and an image has dark lines, which look like a loss of signal.
+_TIMES_THE_USUAL_STEP_ELSEWHERE = 6
 _LONGEST_RUN = 3
 _NEARBY = 8
 _FEWEST_VOXELS = 100
@@ -37,10 +39,13 @@ def find(scan: Scan) -> Iterator[Finding]:
 def _spanning(scan: Scan, along: tuple[int, ...], axis: int) -> Iterator[Finding]:
     """The dim ones among the planes that span `along` and follow each other on `axis`."""
     order = [*(other for other in range(4) if other not in (axis, *along)), axis, *along]
+    through_a_scan = {axis, *along} == {*scan.layout.spatial_axes}
     for piece in scan.pieces(along, _NEARBY):
         planes = piece.values.transpose(order)
         positions, plane = planes.shape[: -len(along)], planes.shape[-len(along) :]
-        losses = _losses(planes.reshape(-1, positions[-1], math.prod(plane)), scan.sensitivity)
+        losses = _losses(
+            planes.reshape(-1, positions[-1], math.prod(plane)), scan.sensitivity, through_a_scan
+        )
         losses = losses.reshape(*positions, *[1] * len(along)).transpose(np.argsort(order))
         for own, box in piece.flats(losses > 0, along):
             loss = float(losses[own].mean())
@@ -48,17 +53,22 @@ def _spanning(scan: Scan, along: tuple[int, ...], axis: int) -> Iterator[Finding
             yield solid("slice" if set(along) >= set(PLANE) else "stripe", text, box, loss)
 
 
-def _losses(planes: np.ndarray, sensitivity: float) -> np.ndarray:
+def _losses(planes: np.ndarray, sensitivity: float, through_a_scan: bool) -> np.ndarray:
     """For planes as series × position × voxels, the logarithm of the signal that each has lost, or 0."""
     low, step, high = _steps(planes)
     if len(planes) > 2:
         # A step that all the series share is anatomy, or a change of contrast.
         shared = median(step, 0)
         low, step, high = low - shared, step - shared, high - shared
+    if through_a_scan:
+        # Thick slices brighten and fade through a head. A step down and up does not move that trend.
+        trend = np.nan_to_num(running_median(step, 1, _LONGEST_RUN + 1))
+        low, step, high = low - trend, step - trend, high - trend
     usual = np.fmax(
         quantiles(nearby(np.abs(step), 1, _NEARBY), [0.6], -1)[0, ..., 0], median(np.abs(step), 1)
     )
-    needed = np.fmax(_TIMES_THE_USUAL_STEP * usual, _LEAST_LOSS) / sensitivity
+    times = _TIMES_THE_USUAL_STEP if through_a_scan else _TIMES_THE_USUAL_STEP_ELSEWHERE
+    needed = np.fmax(times * usual, _LEAST_LOSS) / sensitivity
     down, up = (step < -needed) & (high < 0), (step > needed) & (low > 0)
     losses = np.zeros(planes.shape[:2])
     for series, first in np.argwhere(down):

@@ -40,6 +40,13 @@ class Layout:
     def shape(self) -> tuple[int, ...]:
         return tuple(1 if axis is None else self.users_shape[axis] for axis in self.order)
 
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        """The three axes of space, if the data is a scan or a series of scans."""
+        if self.order[STACK] is not None:
+            return (STACK, *PLANE) if self.nouns[STACK] == "slice" else ()
+        return (*PLANE, BANDS) if self.nouns[BANDS] == "slice" and not self.same_scene else ()
+
     def to_user(self, each: Sequence[Any], absent: Any) -> tuple[Any, ...]:
         """One item for each of the four axes, as one for each of the user's."""
         by_axis = dict(zip(self.order, each, strict=True))

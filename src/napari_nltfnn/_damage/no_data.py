@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .findings import Finding, merged, scattered, voxels_in
+from .findings import Finding, marks_in, merged, scattered, voxels_in
 from .scan import Scan
 
 _USUAL = (-1, -99, -999, -9999, -99999, -32767, -32768, 255, 9999, 32767, 65535, 99999)
@@ -18,8 +18,9 @@ def find(scan: Scan) -> Iterator[Finding]:
     blank = []
     counts: Counter[float] = Counter()
     for piece in scan.pieces():
-        if (marks := np.isnan(piece.values)).any():
-            blank.append(scattered("no data", marks, piece.box))
+        marks = np.isnan(piece.values)
+        if marks.any() and (new := marks & ~marks_in(scan.found, piece.box)).any():
+            blank.append(scattered("no data", new, piece.box))
         levels, repeats = np.unique(piece.values[~marks], return_counts=True)
         extreme = np.ones(len(levels), bool)
         extreme[_EXTREMES_KEPT:-_EXTREMES_KEPT] = False

@@ -23,8 +23,9 @@ _MANY = 0.01
 _NEARBY = 4
 # Many cameras darken or colour their outermost lines, so there only a fault of a single band counts.
 _RIM = 2
+_WIDEST_BORDER = 4
+_TIMES_THE_STEP_INSIDE = 10
 _LEAST_OFFSET = 0.1  # in spreads of the band
-_TIMES_THE_VOXELS_ERROR = 1.5
 _TIMES_THE_LINES_SCATTER = 8
 _TIMES_THE_USUAL_STEP = 4
 _ENOUGH_THROUGHOUT = 0.4  # of the strength that a single band needs
@@ -87,20 +88,21 @@ def _beside_other_bands(
     if bands < 3:
         return strengths, signs
     model = _model_of(lines)
-    residuals = model.residuals(lines)
+    residuals = model.residuals(model.centred(lines) if np.isnan(lines).any() else lines)
     levels = median(residuals, ROWS)
     levels[_mostly_missing(lines)] = np.nan
     offsets = levels - running_median(levels, COLUMNS, _NEARBY)
     noise = deviation(residuals - levels, ROWS)
     error = np.fmax(np.fmax(running_median(noise, COLUMNS, _NEARBY), median(noise, COLUMNS)), rounding)
     scatter = deviation(np.diff(levels, axis=COLUMNS), COLUMNS) / np.sqrt(2)
-    needed = np.fmax(_TIMES_THE_VOXELS_ERROR * error, _TIMES_THE_LINES_SCATTER * scatter)
+    needed = np.fmax(error, _TIMES_THE_LINES_SCATTER * scatter)
     floor = _LEAST_OFFSET / sensitivity
     needed /= sensitivity
     for line in map(tuple, np.argwhere((np.abs(offsets) > np.fmax(needed, floor / 4)).any(axis=BANDS))):
         faulty, faults, sureness = _faults(model, np.nan_to_num(offsets[line]), needed[line])
-        if not _RIM <= line[COLUMNS] < lines.shape[COLUMNS] - _RIM and (
-            len(faulty) > 1 or _odd_rim(lines, line)
+        inward = min(line[COLUMNS], lines.shape[COLUMNS] - 1 - line[COLUMNS])
+        if (inward < _RIM and len(faulty) > 1) or (
+            inward < _WIDEST_BORDER and _in_a_border(lines, line, inward)
         ):
             continue
         kept = (sureness > 1) & (np.abs(faults) > floor) & ~np.isnan(offsets[line][faulty])
@@ -126,10 +128,12 @@ def _faults(
     return faulty, faults, np.abs(faults) / (needed[faulty] * doubt)
 
 
-def _odd_rim(lines: np.ndarray, line: tuple[int, ...]) -> bool:
-    """Whether, in most bands, the rim that this line lies in differs from the first line inside it."""
-    rim = lines[line[STACK], :, :: 1 if line[COLUMNS] < _RIM else -1][:, : _RIM + 1]
-    return bool((median(np.abs(median(rim[:, :_RIM] - rim[:, _RIM:], 0)), -1) > _LEAST_OFFSET).any())
+def _in_a_border(lines: np.ndarray, line: tuple[int, ...], inward: int) -> bool:
+    """Whether most bands take an unusual step between this line and the inside of the image."""
+    edge = lines[line[STACK], :, :: 1 if inward == line[COLUMNS] else -1][:, : 2 * _WIDEST_BORDER + 1]
+    steps = median(np.abs(median(np.diff(edge, axis=1), 0)), -1).ravel()
+    unusual = np.fmax(_TIMES_THE_STEP_INSIDE * median(steps[_WIDEST_BORDER:], 0), _LEAST_OFFSET / 2)
+    return bool((steps[inward:_WIDEST_BORDER] > unusual).any())
 
 
 def _mostly_missing(lines: np.ndarray) -> np.ndarray:

@@ -129,6 +129,11 @@ class Inputs:
     def coordinates(self) -> tuple[np.ndarray | None, ...]:
         return self.labels.crop(self.box).coordinates
 
+    @property
+    def unknown(self) -> LazyArray:
+        """True where a voxel is no evidence."""
+        return LazyArray(self.shape, bool, self._unknown)
+
     def crop(self, box: Box) -> "Inputs":
         """A part that still measures distances in the whole image."""
         return replace(self, box=offset(box, self.box), is_part=True)
@@ -215,6 +220,9 @@ class Inputs:
             reached = near(~self._marked(around, checkpoint).unknown, distance)
             far[inner] &= ~reached[offset(offset(inner, box), around, inward=True)]
         return far
+
+    def _unknown(self, box: Box) -> np.ndarray:
+        return self._marked(offset(box, self.box), None).unknown
 
     def _observed(self, box: Box) -> np.ndarray:
         voxels = self._marked(box, lambda: None)
