@@ -159,7 +159,9 @@ def step(data):
     peak = 2 * 2048**3 / seconds(lambda: square @ square, 5)
     with single_threaded_blas(), closing(Workers()) as workers:
         descent = Descent(random_mask(x.shape, 0.1), workers)
-        quadratic = Model(x.shape, np.array([0, 1, 1, 1]) / 3, workers).majorise(x, descent, Tuning(), 0.01)
+        quadratic = Model(descent.free, np.array([0, 1, 1, 1]) / 3, workers).majorise(
+            x, descent, Tuning(), 0.01
+        )
         preconditioner = quadratic.preconditioner()
         took = seconds(lambda: descent.run(quadratic, x, 20, preconditioner, tolerance=0), 3) / 21
     # Two transforms there and back, and three products with band matrices.

@@ -13,8 +13,8 @@ from volumes import gaps, rmse, smooth_volume
 
 from napari_nltfnn import complete
 from napari_nltfnn._completion import run as run_module
-from napari_nltfnn._completion.holdout import SCATTERED, plan_holdout, structured_part
 from napari_nltfnn._completion.run import Run
+from napari_nltfnn._completion.trust.holdout import SCATTERED, plan_holdout, structured_part
 from napari_nltfnn._completion.windows import plan_windows
 from napari_nltfnn._inputs import Inputs
 from napari_nltfnn._masks import random_mask, value_mask
@@ -186,7 +186,7 @@ def test_stop_in_the_middle_of_any_step(preset):
             self.left -= 1
             return self.left < 0
 
-    for checks in (0, 3, 40, 400, 1200):
+    for checks in (0, 3, 40, 200, 500):
         run = Run(Inputs.of(np.where(MISSING, np.nan, X)), Settings(preset=preset), threads=1)
         run._stopped = Tripwire()
         run._stopped.left = checks
@@ -216,7 +216,7 @@ def test_the_callers_blas_threads_are_left_alone():
 def test_small_holes_are_filled_from_windows():
     volume = smooth_volume((12, 220, 240))
     missing = np.zeros(volume.shape, bool)
-    missing[4:6, 20:26, 30:36] = missing[7, 200:204, 230:] = True
+    missing[:, 20:26, 30:36] = missing[:, 200:204, 230:] = True
     result = complete(volume, missing)
     assert (
         len(result.windows) == 2

@@ -1,6 +1,5 @@
 import gc
 import threading
-from dataclasses import replace
 
 import npe2
 import pytest
@@ -69,25 +68,28 @@ class Gate:
         self.steps = self.free_steps = 0
         self.shapes = []
 
-    def wrap(self, method):
-        def solve(problem, settings):
-            self.shapes.append(problem.values.size)
-            for step in method.solve(problem, settings):
+    def wrap(self, task):
+        own_steps = task.steps
+
+        def steps(canvas, workers):
+            self.shapes.append(task.size)
+            for stage in own_steps(canvas, workers):
                 self.steps += 1
-                yield step
+                yield stage
                 self.reached.set()
                 while self.steps > self.free_steps and not self.open.is_set():
-                    problem.workers.map(self.open.wait, [0.005])
+                    workers.map(self.open.wait, [0.005])
                 if self.error:
                     raise self.error
 
-        return replace(method, solve=solve)
+        task.steps = steps
+        return task
 
 
 @pytest.fixture
 def gate(monkeypatch):
-    gate, method_for = Gate(), run.method_for
-    monkeypatch.setattr(run, "method_for", lambda settings: gate.wrap(method_for(settings)))
+    gate, plan = Gate(), run.plan
+    monkeypatch.setattr(run, "plan", lambda *arguments: [gate.wrap(task) for task in plan(*arguments)])
     yield gate
     gate.open.set()
 

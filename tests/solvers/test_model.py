@@ -5,19 +5,21 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from scipy import fft, stats
 from volumes import gaps, smooth_volume
 
 from napari_nltfnn._algebra.blocks import cuts
 from napari_nltfnn._algebra.threads import Workers
 from napari_nltfnn._solvers.adaptive.descent import Descent
-from napari_nltfnn._solvers.adaptive.evidence import best_mix
 from napari_nltfnn._solvers.adaptive.model import BLOCK_SIDE, CELL_SIDE, Model, Tuning
 from napari_nltfnn._solvers.adaptive.preconditioner import BandPreconditioner
-from napari_nltfnn._solvers.base import HeldOut
+from napari_nltfnn._solvers.base import HeldOut, Spectra
+from napari_nltfnn._solvers.evidence import held_out_mix
 
 SHAPE, KNEE, WORKERS = (2, 3, 20, 25), 0.2, Workers(1)
 AXES = np.array([0.1, 0.2, 0.3, 0.4])
 TUNING = Tuning(cells=2, bands=0.7, rows=0.3, columns=0.5, gradients=1.1, smoothing=0.05, tau=0.4)
+SPECTRA = Spectra(np.arange(3), stats.ortho_group.rvs(3, random_state=0), np.array([0.3, 0.02, 0.001]))
 
 
 def pieces(stack, row_side, column_side):
@@ -34,8 +36,16 @@ def log_determinant(blocks):
     )
 
 
-def objective(x, transforms):
-    x = x.astype(float)
+def off_the_spectra(x, level):
+    """Each pixel's squared distance from the band model, at the multiple of the mean that suits it best."""
+    whitening = SPECTRA.basis / np.sqrt(SPECTRA.power + KNEE**2)[:, None]
+    pixels, mean = whitening @ np.moveaxis(x, 1, 0).reshape(3, -1), whitening @ level
+    multiples = mean @ pixels / (1 + mean @ mean)
+    return ((pixels - np.outer(mean, multiples)) ** 2).sum() + multiples @ multiples
+
+
+def objective(x, level):
+    x, transforms = x.astype(float), [fft.dct(np.eye(n), axis=0, norm="ortho") for n in SHAPE]
     stack = x.reshape(-1, *x.shape[2:])
     y = np.einsum("ac,bs,ir,jk,csrk->abij", *transforms, x, optimize=True).reshape(stack.shape)
     laplacian = sum(-w * np.diff(np.diff(x, axis=k), axis=k, prepend=0, append=0) for k, w in enumerate(AXES))
@@ -47,6 +57,7 @@ def objective(x, transforms):
         * log_determinant(row[None] for cell in pieces(y, CELL_SIDE, CELL_SIDE) for row in cell)
         + TUNING.gradients
         * sum(log_determinant(pieces(np.diff(stack, axis=k), BLOCK_SIDE, BLOCK_SIDE)) for k in (1, 2))
+        + TUNING.spectrum * off_the_spectra(x, level)
         + TUNING.smoothing * (laplacian**2).sum() / KNEE**2
         + 2 * TUNING.tau * sum(np.hypot(np.diff(x, axis=k) / KNEE, 1).sum() for k in range(4))
     )
@@ -55,8 +66,8 @@ def objective(x, transforms):
 def case(seed):
     x = smooth_volume(SHAPE, seed=seed) - 0.5 + 0.2 * np.random.default_rng(seed).standard_normal(SHAPE)
     free = gaps(SHAPE, 0.5, seed)
-    free[0, 1], free[:, :, :8, :10] = False, False
-    return x.astype(np.float32), free, Model(SHAPE, AXES, WORKERS), Descent(free, WORKERS)
+    free[0, 1, :10], free[:, :, :8, :10] = False, False
+    return x.astype(np.float32), free, Model(free, AXES, WORKERS, 1, SPECTRA), Descent(free, WORKERS)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -69,7 +80,7 @@ def test_the_quadratic_touches_the_objective_and_lies_above_it(seed):
     slope, curvature = 2 * np.vdot(move, at_x), np.vdot(move, at_move)
 
     def along(t):
-        return objective(x + t * move.astype(float), model.transforms)
+        return objective(x + t * move.astype(float), x.mean(axis=(0, 2, 3)))
 
     assert slope == pytest.approx((along(1e-4) - along(-1e-4)) / 2e-4, rel=5e-3)
     for t in (-1, -0.1, 0.03, 0.5):
@@ -79,15 +90,13 @@ def test_the_quadratic_touches_the_objective_and_lies_above_it(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_round_lowers_the_objective_in_x_and_in_each_transform(seed):
+def test_a_round_lowers_the_objective(seed):
     x, free, model, descent = case(seed)
-    start, before = x.copy(), list(model.transforms)
-    model.lower(x, descent, TUNING, KNEE, steps=5, learn=True)
-    assert objective(x, before) < objective(start, before)
+    start, level = x.copy(), x.mean(axis=(0, 2, 3))
+    model.lower(x, descent, TUNING, KNEE, steps=5)
+    assert objective(x, level) < objective(start, level)
     np.testing.assert_array_equal(x[~free], start[~free])
-    for axis, learned in enumerate(model.transforms):
-        np.testing.assert_allclose(learned @ learned.T, np.eye(len(learned)), atol=1e-5)
-        assert objective(start, [*before[:axis], learned, *before[axis + 1 :]]) < objective(start, before)
+    np.testing.assert_allclose(model.transforms[1], SPECTRA.basis, atol=1e-6)
 
 
 def test_descent_reaches_the_dense_solution():
@@ -119,7 +128,7 @@ def test_best_mix_follows_strong_evidence_and_doubts_weak():
     held_out = HeldOut(np.arange(0, 90000, 9), np.full(10000, 1e-4), np.ones(10000), 0.0)
     own, other = generator.standard_normal((2, 10000))
     # Independent errors of sizes 1 and 2 are best mixed 4 to 1.
-    assert best_mix(own, [2 * other], held_out, shape, (0, 1)) == pytest.approx([0.2], abs=0.02)
-    assert best_mix(own, [2 * own], held_out, shape, (0, 1)) == pytest.approx([0])
+    assert held_out_mix(own, [2 * other], held_out, shape, (0, 1)) == pytest.approx([0.2], abs=0.02)
+    assert held_out_mix(own, [2 * own], held_out, shape, (0, 1)) == pytest.approx([0])
     one_spot = replace(held_out, index=np.arange(3), weight=np.full(3, 1 / 3))
-    assert best_mix(own[:3], [0 * own[:3]], one_spot, shape, (0, 1))[0] < 0.5
+    assert held_out_mix(own[:3], [0 * own[:3]], one_spot, shape, (0, 1))[0] < 0.5

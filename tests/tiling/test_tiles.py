@@ -221,6 +221,7 @@ def test_the_command_tiles_by_budget_or_by_need(suffix, out, plain, tmp_path, mo
     write(f"in{suffix}", Volume(np.where(MISSING, np.nan, TRUTH), scale=(2, 3, 4)))
     np.save("truth.npy", TRUTH)
     line = f"complete in{suffix} out{out} --reference truth.npy --report r.json --save-uncertainty"
+    line += " --slice-axis 2"
     if suffix == ".zarr":
         monkeypatch.setattr(limits, "available_memory", lambda: 2 * FOUR_TILES)
     else:

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .stencils import STENCIL_COST, inlined, kernel
+from .compiling import inlined, kernel
+from .stencils import STENCIL_COST
 from .threads import Workers
 
 # Unsigned indices spare the compiled loops the check for negative ones.

@@ -6,7 +6,7 @@ innermost loops run over patches and fill the vector registers.
 
 import numpy as np
 
-from .stencils import inlined, kernel
+from .compiling import inlined, kernel
 
 _LANES = 64
 _index = np.uint64

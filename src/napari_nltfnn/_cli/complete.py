@@ -31,7 +31,7 @@ def complete_file(
     shape = tuple(volume.data.shape)
     check_shape(shape)
     limits.check_settings(settings, shape)
-    holds_out = method_for(settings).self_tuning if settings.holdout is None else settings.holdout
+    holds_out = method_for(settings).uses_holdout(settings)
     if arguments.save_uncertainty and not holds_out:
         raise ValueError("The uncertainty comes from the hold-out: --save-uncertainty needs --holdout here.")
     tiled = (

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._completion import limits
-from .._completion.holdout import plan_holdout
 from .._completion.result import Progress
 from .._completion.run import Run
+from .._completion.trust.holdout import plan_holdout
 from .._inputs import Inputs, Voxels
 from .._metrics import decibels, scores
 from .._settings import Settings

@@ -1,1 +1,1 @@
-"""From the user's arrays to a result: check, scale, hold out, choose windows, drive a solver."""
+"""The pipeline of a run. `run.py` reads top to bottom: learn, plan, solve each task, assess, `Result`."""

@@ -17,7 +17,7 @@ def fill_bounds(settings: Settings, dtype: np.dtype, signed: bool) -> Bounds:
     Without a lower one, `fast` and `best` keep to 0 in data that has no negative value.
     """
     low, high = settings.bounds or (None, None)
-    if low is None and not signed and method_for(settings).self_tuning and (high is None or high >= 0):
+    if low is None and not signed and method_for(settings).keeps_sign and (high is None or high >= 0):
         low = 0.0
     if low is None and high is None:
         return None

@@ -18,10 +18,10 @@ class TooLargeError(ValueError):
     """The volume can't be completed in one piece on this machine."""
 
 
-def memory_needed(shape: tuple[int, ...], dtype: Any, settings: Settings) -> int:
-    """Bytes that completing this volume in one piece takes at its peak, the input included."""
+def memory_needed(shape: tuple[int, ...], dtype: Any, settings: Settings, voxels: int | None = None) -> int:
+    """Bytes that completing this volume, or so many `voxels` of it, takes at its peak, the input included."""
     per_voxel = 4 * method_for(settings).copies + 2 * np.dtype(dtype).itemsize
-    return math.prod(shape) * per_voxel + _MATRIX_BYTES * sum(length**2 for length in shape)
+    return (voxels or math.prod(shape)) * per_voxel + _MATRIX_BYTES * sum(length**2 for length in shape)
 
 
 def check_size(shape: tuple[int, ...], needed: int) -> None:
@@ -31,6 +31,12 @@ def check_size(shape: tuple[int, ...], needed: int) -> None:
             f"A volume of shape {shape} is too large: it needs about {needed / 1e9:,.1f} GB of memory, "
             f"and {available / 1e9:,.1f} GB are available. {advice}"
         )
+
+
+def check_resident(shape: tuple[int, ...], dtype: Any, settings: Settings) -> None:
+    """The input, the output, the uncertainty and three masks are held, however small the damage is."""
+    if math.prod(shape) * (2 * np.dtype(dtype).itemsize + 7) > available_memory():
+        check_size(shape, memory_needed(shape, dtype, settings))
 
 
 def check_axes(shape: tuple[int, ...]) -> None:

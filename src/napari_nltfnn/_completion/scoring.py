@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._arrays.boxes import Box
 from .._metrics import decibels, peak_of
+from .task import Task
 
 _AT_ONCE = 1 << 20
 
 
 class ReferenceScore:
-    """Keeps the squared error box by box, so that a step costs only its own window."""
+    """Keeps the squared error task by task, so that a step costs only its own window."""
 
     def __init__(self, reference: np.ndarray, values: np.ndarray, missing: np.ndarray) -> None:
         self._reference = reference
@@ -20,10 +20,13 @@ class ReferenceScore:
         self._scored = missing & known
         self._counts = np.count_nonzero(known), np.count_nonzero(self._scored)
         self._observed_error = _squared_error(values, reference, known & ~missing)
-        self._errors: dict[int, float] = {}
+        self._errors: dict[Task, float] = {}
 
-    def update(self, number: int, box: Box, values: np.ndarray) -> None:
-        self._errors[number] = _squared_error(values[box], self._reference[box], self._scored[box])
+    def update(self, task: Task, values: np.ndarray) -> None:
+        box = task.box
+        self._errors[task] = _squared_error(
+            values[box], self._reference[box], self._scored[box] & task.wanted
+        )
 
     def psnr(self) -> tuple[float, float | None]:
         """Over the whole volume, and over the filled voxels."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -17,21 +18,40 @@ class HeldOut:
     weight: np.ndarray  # how much of the missing voxels each stands for; the sum is 1
     group: np.ndarray  # 1 for single voxels, and a higher number for each shifted copy of the holes
     hole_share: float  # the share of the missing voxels that lie in holes, stripes or lost slices
+    holes: np.ndarray | None = None  # those voxels, unless they are next to none
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """How the bands vary together: independently along each row of an orthogonal L."""
+
+    bands: np.ndarray  # those that L spans; the others have too few observed pixels
+    basis: np.ndarray  # L, strongest row first
+    power: np.ndarray  # the variance along each row
+
+    def transform(self, length: int) -> np.ndarray:
+        """L for all of `length` bands: each band that it lacks gets a last row of its own."""
+        matrix, count = np.zeros((length, length), np.float32), len(self.bands)
+        matrix[:count, self.bands] = self.basis
+        matrix[np.arange(count, length), np.setdiff1d(np.arange(length), self.bands)] = 1
+        return matrix
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A scaled volume. Solvers change none of its arrays.
+    """A scaled volume, as the method's `view` has it. Solvers change none of its arrays.
 
-    Published methods get three axes, slices last, divided by the largest observed magnitude.
-    Self-tuning ones get channels, slices, rows and columns, centred and divided by the observed range.
     `Settings.weights` reaches a solver in this axis order, summing to 1.
     """
 
     values: np.ndarray  # float32 in C order, 0 where missing
     missing: np.ndarray
     workers: Workers
-    held_out: HeldOut | None = None  # for self-tuning solvers only
+    held_out: HeldOut | None = None
+    # The rest is for the view "bands".
+    band_axis: int = 1
+    spectra: Spectra | None = None  # as learned from the whole image, in these units
+    start: np.ndarray | None = None  # a fill to refine, which was made without the held-out voxels
 
 
 @dataclass(frozen=True)
@@ -47,22 +67,30 @@ class Step:
     converged: bool = False  # true on the last step, unless the iteration cap ended the run
     held_out_errors: np.ndarray | None = None  # estimate − value, in the order of `HeldOut.index`
     parameters: dict[str, float | tuple[float, ...]] = field(default_factory=dict)  # those in force
+    learned: tuple[int, ...] = ()  # the axes whose transform is learned, not fixed
+
+
+Solve = Callable[[Problem, Settings], Iterator[Step]]
 
 
 @dataclass(frozen=True)
 class Method:
-    """One row of the table of solvers."""
+    """One row of the table of solvers. The defaults are those of a published method."""
 
     label: str
-    solve: Callable[[Problem, Settings], Iterator[Step]]
+    solve: Solve
     parameters: tuple[str, ...]  # the optional settings that it reads; others are refused
     copies: int  # peak memory, in float32 copies of the volume
-    self_tuning: bool = False
-    start_transform: str = "identity"  # or "dct": where its learned L_i begin
+    start_transform: str = "identity"  # or "dct": what an L_i is before it is learned
+    # "slices": three axes, slices last, divided by the largest observed magnitude.
+    # "bands": channels and slices, rows, columns; centred, and divided by the observed range.
+    view: Literal["slices", "bands"] = "slices"
+    learns: bool = False  # from the whole image, so that it can fill each hole from its surroundings alone
+    holds_out: bool = False  # unless the user says otherwise
+    keeps_sign: bool = False  # whether data with no negative value gets no negative fill
+    fills_lost_slices: bool = False
+    refine: Solve | None = None  # improves `Problem.start`
     recovery: float = 1.0  # how much of what hiding voxels costs it wins back once they return
 
-
-def slice_axis_is_evident(shape: tuple[int, ...]) -> bool:
-    """False for a volume whose shortest axis is not so much shorter that it must be its bands or slices."""
-    lengths = sorted(length for length in shape if length > 1)
-    return len(lengths) != 3 or 3.5 * lengths[0] <= lengths[1]
+    def uses_holdout(self, settings: Settings) -> bool:
+        return self.holds_out if settings.holdout is None else settings.holdout

@@ -5,7 +5,7 @@ from collections import defaultdict
 from itertools import accumulate
 
 from .._completion.result import Record, Result
-from .._completion.trust import Assessment, pooled_psnr
+from .._completion.trust.estimate import Assessment, pooled_psnr
 from .._settings import Settings
 from .blend import Blend
 
@@ -60,10 +60,8 @@ def _assessments(blend: Blend) -> list[Assessment]:
             unknown.append(count)
         else:
             bounds = (tile.error_range[0] ** 2, tile.error_range[1] ** 2) if tile.error_range else None
-            assessments.append(Assessment(count, tile.error**2, bounds, ()))
-    return assessments + [
-        Assessment(count, variance, (variance / 100, 4 * variance), ()) for count in unknown
-    ]
+            assessments.append(Assessment(count, tile.error**2, bounds))
+    return assessments + [Assessment(count, variance, (variance / 100, 4 * variance)) for count in unknown]
 
 
 def _warnings(blend: Blend, finished: bool) -> list[str]:

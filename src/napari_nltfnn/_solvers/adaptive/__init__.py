@@ -3,13 +3,23 @@
 from dataclasses import replace
 
 from ..base import Method
-from .best import solve_best
+from .best import refine_start, solve_best
 from .fast import solve_fast
 
 _PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance")
 
 FAST = Method(
-    "NLTFNN (fast)", solve_fast, _PARAMETERS, copies=20, self_tuning=True, start_transform="dct", recovery=0.5
+    "NLTFNN (fast)",
+    solve_fast,
+    _PARAMETERS,
+    copies=20,
+    start_transform="dct",
+    view="bands",
+    learns=True,
+    holds_out=True,
+    keeps_sign=True,
+    fills_lost_slices=True,
+    recovery=0.5,
 )
 # The little that its last round wins back is offset by its blend being fitted to the hold-out.
-BEST = replace(FAST, label="NLTFNN (best)", solve=solve_best, copies=24, recovery=0.0)
+BEST = replace(FAST, label="NLTFNN (best)", solve=solve_best, refine=refine_start, copies=24, recovery=0.0)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._algebra.stencils import STENCIL_COST, kernel
+from ..._algebra.compiling import kernel
+from ..._algebra.stencils import STENCIL_COST
 from ..._algebra.threads import Workers
 from .preconditioner import BandPreconditioner
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._algebra.stencils import axis_weights, neighbour_gaps
 from ..._settings import Settings
-from ..base import Problem, Step, slice_axis_is_evident
+from ..base import Problem, Step
+from ..evidence import held_out_mix, root_mean_square
 from .descent import Descent
-from .evidence import best_mix, root_mean_square
 from .model import Model, Tuning
-from .pilot import Sample, choose_band_axis, choose_tuning, knee_for
+from .pilot import Sample, choose_tuning, knee_for
 from .smooth import first_picture, other_axis_weights, smoothen
 
 _KNEE_FALL = (1.5, 1.05, 0.75, 0.55, 0.5)
@@ -33,7 +33,6 @@ class FastFill:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings, self._workers = problem, settings, problem.workers
-        self.order: tuple[int, ...] = (0, 1, 2, 3)
         self.free = problem.missing
         if problem.held_out is not None:
             self.free = problem.missing.copy()
@@ -45,7 +44,7 @@ class FastFill:
         self._has_holes = held_out is None or held_out.hole_share > 0.005
         self._steps = 12 if self._has_holes else 6
         self._tuning = self._given(Tuning())
-        self._model: Model | None = None
+        self._model = Model(self.free, self._axis_weights, self._workers, problem.band_axis, problem.spectra)
         self._smooth_fills: list[tuple[np.ndarray, np.ndarray]] = []  # the axis weights, and the fill
         self._shares = np.zeros(0)
         self._knee, self._rounds, self._converged = 0.0, 0, True
@@ -58,7 +57,7 @@ class FastFill:
         }
         if settings.weights is not None:
             # Given weights share out the whole of the transformed terms; a cell lies in both kinds of strip.
-            channels, slices, rows, columns = (settings.weights[axis] for axis in self.order)
+            channels, slices, rows, columns = settings.weights
             changes |= {"bands": 0.75 * (channels + slices), "rows": 0.75 * rows, "columns": 0.75 * columns}
         return replace(tuning, **changes)
 
@@ -68,29 +67,28 @@ class FastFill:
 
     def sample(self) -> Sample:
         assert self.problem.held_out is not None and self._truth is not None
-        return Sample(self.x, self.free, self.problem.held_out, self._truth, self._axis_weights)
+        return Sample(
+            self.x, self.free, self.problem.held_out, self._truth, self._axis_weights, self.problem.band_axis
+        )
 
     def step(self, x: np.ndarray, fraction: float, stage: str, errors: np.ndarray | None = None) -> Step:
-        back = [int(axis) for axis in np.argsort(self.order)]
         tuning, model = self._tuning, self._model
-        transforms = (
-            model.transforms if model else Model(x.shape, self._axis_weights, self._workers).transforms
-        )
         channel_share = 0.5 if x.shape[0] > 1 else 0.0
         weights = np.array(
             [tuning.bands * channel_share, tuning.bands * (1 - channel_share), tuning.rows, tuning.columns]
         )
         return Step(
-            x.transpose(back),
+            x,
             fraction,
-            tuple(transforms[axis] for axis in back),
+            tuple(model.transforms),
             stage,
             self._change,
             converged=fraction == 1 and self._converged,
             held_out_errors=errors,
+            learned=() if model.spectra is None else (model.band_axis,),
             parameters={
                 "knee": self._knee,
-                "weights": tuple((weights / (weights.sum() or 1))[back].tolist()),
+                "weights": tuple((weights / (weights.sum() or 1)).tolist()),
                 "gradients": tuning.gradients,
                 "smoothing": tuning.smoothing,
                 "tau": tuning.tau,
@@ -106,12 +104,11 @@ class FastFill:
         for step in self._prepare():
             if self._settings.max_iterations is None:
                 yield step
-        self._model = Model(self.x.shape, self._axis_weights, self._workers)
         self._knee = self._next_knee()
         yield from self._run_rounds()
         if (held_out := self.problem.held_out) is not None:
             smooth_errors = [self.errors(fill) for _, fill in self._smooth_fills]
-            shares = best_mix(self.errors(self.x), smooth_errors, held_out, self.x.shape, (0.0, 1.0))
+            shares = held_out_mix(self.errors(self.x), smooth_errors, held_out, self.x.shape, (0.0, 1.0))
             self._shares = np.where(shares > 0.02, shares, 0) / max(1.0, shares.sum())
 
     def _prepare(self) -> Iterator[Step]:
@@ -131,21 +128,9 @@ class FastFill:
         del descent
         yield self._scored(0.1, "smooth start")
         settings = self._settings
-        if settings.slice_axis is None and not slice_axis_is_evident(self.x.shape):
-            self._transpose(choose_band_axis(self.sample(), self._tuning, self._workers))
         fixed = {name for name in ("knee", "smoothing", "tau") if getattr(settings, name) is not None}
         fixed |= set() if settings.weights is None else {"bands", "plane"}
         self._tuning = choose_tuning(self.sample(), self._tuning, fixed, self._workers)
-
-    def _transpose(self, order: tuple[int, ...]) -> None:
-        def turn(array: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(array.transpose(order))
-
-        sample, problem = self.sample().transposed(order), self.problem
-        self.order, self.x, self.free, self._axis_weights = order, sample.x, sample.free, sample.axis_weights
-        self.problem = Problem(turn(problem.values), turn(problem.missing), problem.workers, sample.held_out)
-        self._smooth_fills = [(weights[list(order)], turn(fill)) for weights, fill in self._smooth_fills]
-        self._tuning = self._given(self._tuning)
 
     def _error(self) -> float:
         if self.problem.held_out is not None:
@@ -167,7 +152,6 @@ class FastFill:
 
     def _run_rounds(self) -> Iterator[Step]:
         """All rounds but the last, which is kept for the held-out voxels' return."""
-        assert self._model is not None
         settings, scored = self._settings, self._truth is not None
         descent, move = Descent(self.free, self._workers), np.zeros_like(self.x)
         error = self._error()
@@ -176,7 +160,7 @@ class FastFill:
             # The last estimate stays whole, in case the round is stopped or turns out worse.
             move *= np.float32(0 if self._has_holes else _MOMENTUM)
             x = np.add(before, move, out=move)
-            self._model.lower(x, descent, self._tuning, knee, self._steps, learn=self._rounds < 3)
+            self._model.lower(x, descent, self._tuning, knee, self._steps)
             self.x, self._rounds = x, self._rounds + 1
             error, error_before = self._error(), error
             gain = 20 * math.log10((error_before + 1e-7) / (error + 1e-7))
@@ -206,7 +190,6 @@ class FastFill:
         return x
 
     def finish(self) -> Step:
-        assert self._model is not None
         problem, x = self.problem, self.x.copy()
         descent, errors = Descent(problem.missing, self._workers), None
         if problem.held_out is not None:
@@ -216,6 +199,6 @@ class FastFill:
                 if share:
                     fill.reshape(-1)[problem.held_out.index] = self._truth
                     smoothen(fill, descent, weights, 16, self._workers)
-        self._model.lower(x, descent, self._tuning, self._knee, self._steps + 4, learn=self._rounds == 0)
+        self._model.lower(x, descent, self._tuning, self._knee, self._steps + 4)
         self.x = self.blended(x)
         return self.step(self.x, 1.0, "final round", errors)

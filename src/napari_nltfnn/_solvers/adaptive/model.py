@@ -8,17 +8,20 @@ from itertools import chain, pairwise, product
 import numpy as np
 
 from ..._algebra.blocks import Blocks, cuts, floored_inverses, grid
+from ..._algebra.gaussian import principal_axes
 from ..._algebra.stencils import add_total_variation, biharmonic
 from ..._algebra.threads import Workers
+from ..base import Spectra
 from .descent import Descent
 from .preconditioner import BandPreconditioner
-from .transforms import block_dct, rotate, transform_plane
+from .transforms import add_band_product, block_dct, transform_plane
 
 MOST_BANDS = 64  # in one covariance; more are split into groups
 CELL_SIDE = 12
 BLOCK_SIDE = 7
-# Turning a longer L_i would take more time than all the rest of a round.
-_LONGEST_LEARNED = 1024
+# Learning a longer L would take more time than all the rest of a round.
+MOST_LEARNED = 1024
+_SAMPLE = 6000
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Tuning:
 
     knee: float = 0.4  # as a share of the current error
     cells: float = 2.0
+    spectrum: float = 0.5
     bands: float = 0.25
     rows: float = 0.25
     columns: float = 0.25
@@ -39,10 +43,24 @@ Term = tuple[Blocks, np.ndarray]
 
 
 class Model:
-    """Holds the L_i between rounds. Volumes have the axes channels, slices, rows, columns."""
+    """Volumes have the axes channels, slices, rows, columns. One of the first two is the band axis.
 
-    def __init__(self, shape: tuple[int, ...], axis_weights: np.ndarray, workers: Workers) -> None:
-        self.axis_weights, self.workers = axis_weights, workers
+    Its L comes from `spectra`. Without them, it is learned from the fill at the start of each round.
+    """
+
+    def __init__(
+        self,
+        free: np.ndarray,
+        axis_weights: np.ndarray,
+        workers: Workers,
+        band_axis: int = 1,
+        spectra: Spectra | None = None,
+    ) -> None:
+        self.axis_weights, self.workers, shape = axis_weights, workers, free.shape
+        self.band_axis, self.spectra, self._spectra_given = band_axis, spectra, spectra is not None
+        # A band that is hidden to stand for a lost one must be as unknown to the model as that is.
+        observed = np.count_nonzero(~free, axis=(1 - band_axis, 2, 3))
+        self._observed_bands = np.flatnonzero(observed > 0.5 * np.median(observed))
         channel_cuts = _even_cuts(shape[0], MOST_BANDS // 2)
         slice_cuts = _even_cuts(shape[1], MOST_BANDS // np.diff(channel_cuts).max())
         spans = ([slice(*pair) for pair in pairwise(edges)] for edges in (channel_cuts, slice_cuts))
@@ -50,18 +68,22 @@ class Model:
         numbers = np.arange(shape[0] * shape[1]).reshape(shape[:2])
         self.groups = [numbers[span].ravel() for span in self._spans]
         plane_cuts = [np.array([0, length]) for length in shape[2:]]
-        self.transforms = [block_dct(edges) for edges in (channel_cuts, slice_cuts, *plane_cuts)]
+        self.dcts = [block_dct(edges) for edges in (channel_cuts, slice_cuts, *plane_cuts)]
         self.spectrum = np.empty((numbers.size, *shape[2:]), np.float32)
         self._rounds = 0
 
-    def lower(
-        self, x: np.ndarray, descent: Descent, tuning: Tuning, knee: float, steps: int, learn: bool
-    ) -> None:
-        """One round, in place: the quadratic at x, some steps down it, then a step of each L_i."""
+    @property
+    def transforms(self) -> list[np.ndarray]:
+        """The L_i: the learned one of the band axis, and the DCT for the others."""
+        transforms = list(self.dcts)
+        if self.spectra is not None:
+            transforms[self.band_axis] = self.spectra.transform(len(transforms[self.band_axis]))
+        return transforms
+
+    def lower(self, x: np.ndarray, descent: Descent, tuning: Tuning, knee: float, steps: int) -> None:
+        """One round, in place: the quadratic at x, and some steps down it."""
         quadratic = self.majorise(x, descent, tuning, knee)
-        turned = self._learn(quadratic, tuning, knee) if learn else self.transforms
         descent.run(quadratic, x, steps, quadratic.preconditioner())
-        self.transforms = turned
 
     def majorise(self, x: np.ndarray, descent: Descent, tuning: Tuning, knee: float) -> "Quadratic":
         stack = x.reshape(self.spectrum.shape)
@@ -69,24 +91,28 @@ class Model:
         # The cuts move from round to round, so that they leave no mark.
         staggered, self._rounds = self._rounds % 2 == 1, self._rounds + 1
         everything = np.arange(len(stack))
-        transform_plane(
-            self.transforms[2], stack, self.transforms[3].T, everything, self.spectrum, self.workers
-        )
+        transform_plane(self.dcts[2], stack, self.dcts[3].T, everything, self.spectrum, self.workers)
         edges = [cuts(length, CELL_SIDE, staggered) for length in stack.shape[1:]]
         quadratic = Quadratic(self, x, descent, tuning, knee)
+        spectrum = self._spectrum_matrix(x, tuning.spectrum, knee)
         for bands, span in zip(self.groups, self._spans, strict=True):
             cells = Blocks(bands, grid(*edges))
             covariances = cells.covariances(self.spectrum, self.workers)
             matrices = self._cell_matrices(covariances, edges, tuning, knee)
-            basis = np.kron(*(L[part, part] for L, part in zip(self.transforms, span, strict=False)))
-            turned = basis @ covariances @ basis.T
-            energies = np.einsum("nii->ni", turned)
+            basis = np.kron(*(L[part, part] for L, part in zip(self.dcts, span, strict=False)))
+            energies = np.einsum("nij,ij->ni", basis @ covariances, basis)
             stiffness = tuning.bands / (energies + knee**2 + 2e-6 * energies.sum(axis=1, keepdims=True))
             matrices += (basis.T * stiffness[:, None, :]) @ basis
-            pixels = cells.pixels.astype(np.float32)
-            quadratic.band_pulls.append(
-                (np.einsum("ni,nij->ij", stiffness * pixels[:, None], turned), pixels @ energies)
-            )
+            if spectrum is not None:
+                own = spectrum[span[self.band_axis], span[self.band_axis]]
+                others = np.eye(len(bands) // len(own), dtype=np.float32)
+                within = np.kron(others, own) if self.band_axis else np.kron(own, others)
+                # Where one group holds all bands, the term rides along with the cells' at no cost.
+                if len(own) == len(spectrum):
+                    matrices += within
+                else:
+                    quadratic.spectrum = spectrum
+                    quadratic.within.append(within)
             quadratic.cells.append((cells, matrices))
             quadratic.gradients.append(self._gradient_terms(stack, free, bands, tuning, knee, staggered))
         return quadratic
@@ -126,29 +152,29 @@ class Model:
                 terms.append((blocks, floored_inverses(covariances, knee**2, tuning.gradients, self.workers)))
         return terms
 
-    def _learn(self, quadratic: "Quadratic", tuning: Tuning, knee: float) -> list[np.ndarray]:
-        """The L_i after one step. The spectrum must still be that of the quadratic's own point."""
-        turned = [matrix.copy() for matrix in self.transforms]
-        for span, (pull, energies) in zip(self._spans, quadratic.band_pulls, strict=True):
-            sizes = [part.stop - part.start for part in span]
-            for axis, trace in enumerate(("isjs->ij", "cicj->ij")):
-                part = span[axis]
-                curvature = tuning.bands / knee**2 * energies.reshape(sizes).sum(axis=1 - axis)
-                own_pull = np.einsum(trace, pull.reshape(sizes * 2))
-                turned[axis][part, part] = rotate(turned[axis][part, part], own_pull, curvature)
-        y, weighted = self.spectrum, np.empty_like(self.spectrum)
-        for cells, matrices in quadratic.cells:
-            cells.multiply(matrices, y, weighted, self.workers)
-        stiffest = (tuning.cells + tuning.bands + tuning.rows + tuning.columns) / knee**2
-
-        def turn(axis: int) -> None:
-            a, b = (weighted, y) if axis == 2 else (weighted.swapaxes(1, 2), y.swapaxes(1, 2))
-            pull = np.zeros_like(turned[axis])
-            self.workers.alone().map(lambda band: np.add(pull, a[band] @ b[band].T, out=pull), range(len(y)))
-            turned[axis] = rotate(turned[axis], pull, stiffest * np.einsum("bij,bij->i", b, b))
-
-        self.workers.map(turn, [axis for axis in (2, 3) if y.shape[axis - 1] <= _LONGEST_LEARNED])
-        return turned
+    def _spectrum_matrix(self, x: np.ndarray, weight: float, knee: float) -> np.ndarray | None:
+        """Lᵀ·diag(weight / (power + knee²))·L, but for the direction of the mean spectrum, which is free."""
+        length = x.shape[self.band_axis]
+        if not 2 <= length <= MOST_LEARNED:
+            return None
+        pixels = np.moveaxis(x, self.band_axis, 0)[
+            ..., :: x.size // length // max(_SAMPLE, 8 * length) + 1, :
+        ]
+        pixels = pixels.reshape(length, -1).astype(np.float64)
+        mean = pixels.mean(axis=1)
+        if not self._spectra_given:
+            pixels -= mean[:, None]
+            bands = self._observed_bands
+            power, basis = principal_axes((pixels @ pixels.T)[np.ix_(bands, bands)] / pixels.shape[1])
+            self.spectra = Spectra(bands, basis, power)
+        assert self.spectra is not None
+        used = np.isin(self.spectra.bands, self._observed_bands)
+        bands, basis, power = self.spectra.bands[used], self.spectra.basis[:, used], self.spectra.power
+        inverse = np.linalg.inv((basis.T * (power + knee**2 + 2e-6 * power.sum())) @ basis)
+        pull = inverse @ mean[bands]
+        matrix = np.zeros((length, length), np.float32)
+        matrix[np.ix_(bands, bands)] = weight * (inverse - np.outer(pull, pull) / (1 + pull @ mean[bands]))
+        return matrix
 
 
 class Quadratic:
@@ -163,13 +189,14 @@ class Quadratic:
         self._first = True
         self.cells: list[Term] = []
         self.gradients: list[list[Term]] = []
-        self.band_pulls: list[tuple[np.ndarray, np.ndarray]] = []
+        self.spectrum: np.ndarray | None = None  # the band axis's matrix, if it spans several groups
+        self.within: list[np.ndarray] = []  # its part within each group
 
     def __call__(self, v: np.ndarray, out: np.ndarray) -> None:
         """H·v, for v the point x itself or a direction that moves free voxels only."""
         model, workers, spectrum = self._model, self._model.workers, self._model.spectrum
         stack, target = v.reshape(spectrum.shape), out.reshape(spectrum.shape)
-        rows, columns = model.transforms[2:]
+        rows, columns = model.dcts[2:]
         live = np.flatnonzero(self._live)
         if v is self._x:
             inputs, cells, gradients = np.arange(len(stack)), self.cells, list(chain(*self.gradients))
@@ -184,6 +211,8 @@ class Quadratic:
         transform_plane(rows.T, spectrum, columns, live, target, workers)
         for blocks, matrices in gradients:
             blocks.multiply(matrices, stack, target, workers)
+        if self.spectrum is not None:
+            add_band_product(self.spectrum, v, model.band_axis, out, workers)
         biharmonic(v, self._smoothing, self._descent.wanted, out, workers, add=True)
         if self._edges_at is not None:
             add_total_variation(self._edges_at, v, self._tau, self._knee, out, workers)
@@ -207,6 +236,8 @@ class Quadratic:
             matrices.mean(axis=0) + sum(2 * local.mean(axis=0) for _, local in terms)
             for (_, matrices), terms in zip(self.cells, self.gradients, strict=True)
         ]
+        for coupling, within in zip(couplings, self.within, strict=False):
+            coupling += within
         return BandPreconditioner(self._descent.free, self._model.groups, couplings, self._model.workers)
 
 

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from ..._algebra.threads import Workers
 from ..base import HeldOut
+from ..evidence import held_out_mix, root_mean_square
 from .descent import Descent
-from .evidence import best_mix, root_mean_square
 from .model import MOST_BANDS, Model, Tuning
 
 _STEPS = 6
@@ -36,6 +36,7 @@ class Sample:
     held_out: HeldOut
     truth: np.ndarray
     axis_weights: np.ndarray
+    band_axis: int
 
     def errors(self, x: np.ndarray) -> np.ndarray:
         return x.reshape(-1)[self.held_out.index] - self.truth
@@ -66,24 +67,17 @@ class Sample:
         index = np.ravel_multi_index(tuple(where[:, inside] - starts[:, None]), shape)
         weight = held_out.weight[inside] / held_out.weight[inside].sum()
         part = replace(held_out, index=index, weight=weight, group=held_out.group[inside])
-        return Sample(self.x[box].copy(), self.free[box].copy(), part, self.truth[inside], self.axis_weights)
-
-    def transposed(self, order: tuple[int, ...]) -> "Sample":
-        """The held-out voxels keep their order, so their index no longer ascends."""
-        where = np.unravel_index(self.held_out.index, self.x.shape)
-        x, free = (np.ascontiguousarray(array.transpose(order)) for array in (self.x, self.free))
-        index = np.ravel_multi_index([where[axis] for axis in order], x.shape)
-        return Sample(
-            x, free, replace(self.held_out, index=index), self.truth, self.axis_weights[list(order)]
+        return replace(
+            self, x=self.x[box].copy(), free=self.free[box].copy(), held_out=part, truth=self.truth[inside]
         )
 
     def after(self, tuning: Tuning, falls: tuple[float, ...], workers: Workers) -> "Sample":
         """The sample after one short round for each of the knee's falls."""
-        x, model = self.x.copy(), Model(self.x.shape, self.axis_weights, workers)
+        x, model = self.x.copy(), Model(self.free, self.axis_weights, workers, self.band_axis)
         descent = Descent(self.free, workers)
         for fall in falls:
             knee = knee_for(tuning, fall, root_mean_square(self.errors(x), self.held_out))
-            model.lower(x, descent, tuning, knee, _STEPS, learn=False)
+            model.lower(x, descent, tuning, knee, _STEPS)
         return replace(self, x=x)
 
     def trial(self, tuning: Tuning, falls: tuple[float, ...], workers: Workers) -> np.ndarray:
@@ -112,7 +106,7 @@ def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], workers: Worke
     trials = [tuning, *(_turned(tuning, {name: 1.0}) for name in knobs)]
     errors, *others = workers.map(lambda trial: sample.trial(trial, _TRIAL, workers), trials)
     lowest, highest = np.transpose([_KNOBS[name][2] if name in _KNOBS else _TAU_BOUNDS for name in knobs])
-    turns = best_mix(errors, others, sample.held_out, sample.x.shape, (lowest, highest))
+    turns = held_out_mix(errors, others, sample.held_out, sample.x.shape, (lowest, highest))
     return _turned(tuning, dict(zip(knobs, map(float, turns), strict=True)))
 
 
@@ -121,14 +115,3 @@ def _turned(tuning: Tuning, turns: dict[str, float]) -> Tuning:
     for name, (fields, factor, _) in _KNOBS.items():
         changes |= {field: getattr(tuning, field) * factor ** turns.get(name, 0) for field in fields}
     return replace(tuning, **changes)
-
-
-def choose_band_axis(whole: Sample, tuning: Tuning, workers: Workers) -> tuple[int, ...]:
-    """The axis order that fills best. In a cube of 145 × 145 × 200, the shortest axis is not the spectrum."""
-    orders = [(0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)]
-    sample = whole.cropped([min(length, 56) for length in whole.x.shape])
-    errors = workers.map(
-        lambda order: sample.transposed(order).trial(tuning, _LEAD_IN + _TRIAL, workers), orders
-    )
-    scores = np.array([root_mean_square(each, sample.held_out) for each in errors])
-    return orders[int(np.argmin(scores * [0.96, 1, 1]))]

@@ -6,7 +6,8 @@ free bands f is I + U_f·(I + U_oᵀ·U_o)⁻¹·U_fᵀ, where o are the others:
 
 import numpy as np
 
-from ..._algebra.stencils import STENCIL_COST, kernel
+from ..._algebra.compiling import kernel
+from ..._algebra.stencils import STENCIL_COST
 from ..._algebra.threads import Workers
 
 _RANK = 6

@@ -1,11 +1,14 @@
-"""The orthogonal L_i of the fast presets: applying them, and learning them."""
+"""The orthogonal L_i of the fast presets, and products along one axis."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
 from ..._algebra.threads import Workers
+
+_PIXELS = 1024
 
 
 def block_dct(edges: np.ndarray) -> np.ndarray:
@@ -34,12 +37,14 @@ def transform_plane(
     workers.split(work, len(bands), len(bands) * stack[0].size * sum(stack.shape[1:]))
 
 
-def rotate(transform: np.ndarray, pull: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-    """One descent step on the orthogonal group, retracted by the Cayley map.
+def add_band_product(matrix: np.ndarray, x: np.ndarray, axis: int, out: np.ndarray, workers: Workers) -> None:
+    """Add `matrix` times x along `axis`, 0 or 1, to `out`."""
+    shape = (math.prod(x.shape[:axis]), len(matrix), -1)
+    x, out = x.reshape(shape), out.reshape(shape)
 
-    With y = L·x and W·y the objective's gradient in y, `pull` is (W·y)·yᵀ. `curvature[i]` bounds the
-    objective's second derivative as row i turns, so the step is no longer than a Procrustes step.
-    """
-    half_turn = (pull.T - pull).astype(np.float64) / (2 * (curvature[:, None] + curvature) + 1e-30)
-    turned = np.linalg.solve(np.eye(len(pull)) - half_turn, transform + half_turn @ transform)
-    return turned.astype(np.float32)
+    def work(part: slice) -> None:
+        for start in range(part.start, part.stop, _PIXELS):
+            pixels = slice(start, min(start + _PIXELS, part.stop))
+            out[..., pixels] += matrix @ x[..., pixels]
+
+    workers.split(work, x.shape[2], x.size * len(matrix))

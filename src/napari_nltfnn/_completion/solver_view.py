@@ -1,13 +1,16 @@
 """Between the user's axes and units and a solver's."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from .._arrays.axes import ranked_axes
+from .._arrays.boxes import Box
 from .._settings import Settings
+from .._solvers.bands.units import Units
+from .band_axis import Axes
 
 _SAMPLE = 50_000
 # Beyond this many times the range of the bulk, a lone voxel is a fault of the detector.
@@ -15,39 +18,58 @@ _HOT = 8
 _LONE = 20
 
 
-class Frame:
-    """The axis order, offset and scale in which a solver sees one window."""
+class SolverView:
+    """The axis order, offset and scale in which a solver sees one window. See `Method.view`.
+
+    `units` are those of the window's bands, if they are unlike.
+    """
 
     def __init__(
-        self, values: np.ndarray, missing: np.ndarray, self_tuning: bool, slice_axis: int | None
+        self, values: np.ndarray, missing: np.ndarray, view: str, axes: Axes, units: Units | None
     ) -> None:
-        self.shape = values.shape
-        self._groups = _axis_groups(self.shape, self_tuning, slice_axis)
+        self.shape, centred = values.shape, view == "bands"
+        depth, rows, columns, bands = ([] if axis is None else [axis] for axis in axes.order)
+        self.band_axis = int(not (depth and bands and self.shape[bands[0]] < self.shape[depth[0]]))
+        if centred:
+            self._groups = [*((depth, bands) if self.band_axis else (bands, depth)), rows, columns]
+        else:
+            plane = [[axis] for axis in sorted(rows + columns)]
+            self._groups = [*plane, *([] for _ in range(2 - len(plane))), depth + bands]
         self._order = [axis for group in self._groups for axis in group]
         self._order += [axis for axis in range(values.ndim) if axis not in self._order]
         self._solver_shape = [math.prod(self.shape[axis] for axis in group) for group in self._groups]
         self.missing = self.to_solver(missing)
         observed = np.flatnonzero(~self.missing)
         known = self.to_solver(values).reshape(-1)[observed].astype(np.float64)
+        self._units = units
+        if units is not None:
+            band = self._bands_of(observed)
+            known = (known - units.offset[band]) / units.scale[band]
         self.hot_count = 0
-        if self_tuning:
-            hot = _hot_voxels(known, observed, self.missing)
-            if hot.size:
-                self.missing = self.missing.copy()
-                self.missing.flat[observed[hot]] = True
-                known, observed, self.hot_count = np.delete(known, hot), np.delete(observed, hot), hot.size
+        if centred and (hot := _hot_voxels(known, observed, self.missing)).size:
+            self.missing = self.missing.copy()
+            self.missing.flat[observed[hot]] = True
+            known, observed, self.hot_count = np.delete(known, hot), np.delete(observed, hot), hot.size
         lowest, highest = float(known.min()), float(known.max())
-        self.constant = lowest == highest
-        self.offset = lowest if self_tuning else 0.0
-        self.scale = (highest - lowest if self_tuning else max(-lowest, highest)) or 1.0
-        known -= self.offset
+        self._offset = lowest if centred else 0.0
+        self.scale = (highest - lowest if centred else max(-lowest, highest)) or 1.0
+        known -= self._offset
         known /= self.scale
-        if self_tuning:
+        if centred:
             centre = float(known.mean())
             known -= centre
-            self.offset += centre * self.scale
+            self._offset += centre * self.scale
         self.values = np.zeros(self._solver_shape, np.float32)
         self.values.reshape(-1)[observed] = known
+
+    def _bands_of(self, flat: np.ndarray) -> np.ndarray:
+        return (
+            flat // math.prod(self._solver_shape[self.band_axis + 1 :]) % self._solver_shape[self.band_axis]
+        )
+
+    def _along_bands(self, numbers: np.ndarray) -> np.ndarray:
+        (bands,) = self._groups[self.band_axis]
+        return numbers.reshape([-1 if axis == bands else 1 for axis in range(len(self.shape))])
 
     def to_solver(self, array: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(array.transpose(self._order)).reshape(self._solver_shape)
@@ -56,19 +78,29 @@ class Frame:
         """The user's axes, but still the solver's units."""
         return array.reshape([self.shape[axis] for axis in self._order]).transpose(np.argsort(self._order))
 
-    def in_units(self, estimate: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """Solver values as the user's type: integers are rounded, and nothing overflows."""
-        values = np.multiply(estimate, self.scale, dtype=np.float64)
-        values += self.offset
-        if dtype.kind == "b":
-            return values >= 0.5
-        if dtype.kind == "f":
-            highest = float(min(np.finfo(dtype).max, np.finfo(np.float64).max))
-            return np.clip(values, -highest, highest, out=values).astype(dtype)
-        limits = np.iinfo(dtype)
-        # The largest 64-bit integers round up as floats, to a value out of range.
-        highest = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-        return np.clip(np.rint(values, out=values), limits.min, highest, out=values).astype(dtype)
+    def user_sizes(self, sizes: np.ndarray, box: Box) -> np.ndarray:
+        """A box of differences, such as errors, in the user's axes and units."""
+        sizes = np.multiply(self.to_user(sizes)[box], self.scale, dtype=np.float64)
+        if self._units is not None:
+            sizes *= np.broadcast_to(self._along_bands(self._units.scale), self.shape)[box]
+        return sizes
+
+    def user_values(self, estimate: np.ndarray, box: Box) -> np.ndarray:
+        values = self.user_sizes(estimate, box)
+        if (units := self._units) is None:
+            values += self._offset
+        else:
+            values += np.broadcast_to(
+                self._along_bands(units.offset + self._offset * units.scale), self.shape
+            )[box]
+        return values
+
+    def scales_at(self, flat: np.ndarray) -> np.ndarray | float:
+        """The user's units in one of the solver's, at these voxels."""
+        return self.scale * (1.0 if self._units is None else self._units.scale[self._bands_of(flat)])
+
+    def user_axes(self, axes: Iterable[int]) -> tuple[int, ...]:
+        return tuple(sorted(axis for own in axes for axis in self._groups[own]))
 
     def solver_settings(self, settings: Settings) -> Settings:
         if settings.weights is None:
@@ -97,21 +129,6 @@ class Frame:
             np.array(learned[axis]) if axis in learned else np.eye(length, dtype=np.float32)
             for axis, length in enumerate(self.shape)
         ]
-
-
-def _axis_groups(shape: tuple[int, ...], self_tuning: bool, slice_axis: int | None) -> list[list[int]]:
-    """For each of the solver's axes, the user's axes that make it up; none for an axis added as padding."""
-    axes = ranked_axes(shape)
-    chosen = [] if slice_axis is None else [slice_axis % len(shape)]
-    chosen = [axis for axis in chosen if axis in axes]
-    rest = [axis for axis in axes if axis not in chosen]
-    channels = rest[: max(len(axes) - 3, 0)]
-    slices = (chosen + rest[len(channels) : -2])[:1]
-    plane = [axis for axis in rest if axis not in channels + slices]
-    padding: list[list[int]] = [[] for _ in range(2 - len(plane))]
-    if self_tuning:
-        return [channels, slices, *padding, *([axis] for axis in plane)]
-    return [*([axis] for axis in sorted(plane)), *padding, channels + slices]
 
 
 def _hot_voxels(known: np.ndarray, observed: np.ndarray, missing: np.ndarray) -> np.ndarray:

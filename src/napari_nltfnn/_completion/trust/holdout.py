@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._arrays.morphology import block_counts, dilate, opening
-from .._solvers.base import HeldOut
+from ..._arrays.morphology import block_counts, dilate, opening
+from ..._solvers.base import HeldOut
 
 SCATTERED = 1  # the group of single voxels; each shifted copy of the holes has a higher number
 
@@ -48,17 +48,7 @@ def plan_holdout(missing: np.ndarray, seed: int, fill: np.ndarray | None = None)
     single = group == SCATTERED
     share = hole_share if has_copies and single.any() else float(has_copies)
     weight = np.where(single, (1 - share) / max(single.sum(), 1), share / max((~single).sum(), 1))
-    return HeldOut(index, weight, group, hole_share)
-
-
-def hold_out(missing: np.ndarray, seed: int) -> np.ndarray | None:
-    """The group of each hidden voxel, and 0 elsewhere."""
-    plan = plan_holdout(missing, seed)
-    if plan is None:
-        return None
-    groups = np.zeros(missing.shape, np.uint8)
-    groups.flat[plan.index] = plan.group
-    return groups
+    return HeldOut(index, weight, group, hole_share, holes if hole_share > 0.005 else None)
 
 
 def structured_part(missing: np.ndarray) -> np.ndarray:

@@ -1,0 +1,83 @@
+"""The error of a fill as hidden voxels tell it, and the range that the true error is likely to lie in."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._metrics import decibels
+
+_FEWEST_FOR_ONE_FIGURE = 300
+# In dB. A hole lies on other structures than its copies do, so even copies that agree can mislead.
+_LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.6, 1.2, 0.3
+_LONE_COPY = 2.5
+# Copies inside the data have flattered an extrapolation by up to 19 dB.
+_FLATTERY = 200
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Mean squared errors in the data's units, over `count` filled voxels."""
+
+    count: int
+    mean_square: float
+    bounds: tuple[float, float] | None = None  # None where one figure will do
+
+
+def of_single_voxels(errors: np.ndarray, count: int) -> Assessment:
+    """Scattered gaps are as hard as voxels hidden at random."""
+    squares = np.square(errors, dtype=np.float64)
+    mean_square, fewest = float(squares.mean()), min(len(errors), count)
+    if fewest >= _FEWEST_FOR_ONE_FIGURE:
+        return Assessment(count, mean_square)
+    # Two standard errors, on a logarithmic scale.
+    margin = math.exp(min(2 * (squares / (mean_square or 1)).std() / math.sqrt(fewest), 5))
+    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin))
+
+
+def of_copies(
+    errors: np.ndarray, group: np.ndarray, count: int, expected: tuple[np.ndarray, np.ndarray] | None = None
+) -> Assessment:
+    """Holes are as hard as their copies, times the ratio of the errors `expected` at the two.
+
+    The range follows from how far the copies disagree once each is measured against what was expected of it.
+    """
+    squares = np.square(errors, dtype=np.float64)
+    at_copies, at_holes = (
+        np.square(each, dtype=np.float64) for each in expected or (np.ones(len(errors)), [1])
+    )
+    if not (squares.any() and at_copies.any() and at_holes.any()):
+        return Assessment(count, float(squares.mean()), (float(squares.mean()),) * 2)
+    shift = float(at_holes.mean() / at_copies.mean())
+    sizes, found, foreseen = (np.bincount(group, each) for each in (None, squares, at_copies))
+    used = foreseen > 0
+    ratios = (found[used] / found.sum() + 1e-12) / (foreseen[used] / foreseen.sum())
+    copies = sizes.sum() ** 2 / np.square(sizes, dtype=np.float64).sum()
+    scatter = np.average(np.square(10 * np.log10(ratios.clip(0.1))), weights=sizes[used]) * copies
+    spread = math.sqrt((scatter + 0.5 * _LONE_COPY**2) / (copies - 0.5) * (1 + 1 / copies))
+    margin = 10 ** (
+        math.hypot(_LEAST_MARGIN, _SPREADS * spread, _SHARE_OF_SHIFT * 10 * math.log10(shift)) / 10
+    )
+    mean_square = float(squares.mean()) * shift
+    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin))
+
+
+def extrapolating(assessment: Assessment, share: float, variance: float) -> Assessment:
+    """This share of the voxels may be far worse than any copy, though hardly worse than unrelated data."""
+    least, most = assessment.bounds or (assessment.mean_square,) * 2
+    worst = max(most, min(_FLATTERY * assessment.mean_square, 4 * variance))
+    return replace(assessment, bounds=(least, most + share * (worst - most)))
+
+
+def pooled(assessments: list[Assessment]) -> Assessment:
+    """It has a range if any of them has one."""
+    figures = [(each.mean_square, *(each.bounds or (each.mean_square,) * 2)) for each in assessments]
+    counts = [each.count for each in assessments]
+    mean, least, most = np.average(figures, axis=0, weights=counts).tolist()
+    return Assessment(sum(counts), mean, (least, most) if any(each.bounds for each in assessments) else None)
+
+
+def pooled_psnr(assessments: list[Assessment], peak: float) -> tuple[float, tuple[float, float] | None]:
+    whole = pooled(assessments)
+    ends = whole.bounds and (decibels(peak, whole.bounds[1]), decibels(peak, whole.bounds[0]))
+    return decibels(peak, whole.mean_square), ends
