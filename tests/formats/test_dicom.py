@@ -186,6 +186,12 @@ def test_a_tilted_gantry_is_in_the_sform_alone(tmp_path):
     assert header["sform_code"] and not header["qform_code"]
 
 
+def test_a_cine_loop_is_a_video():
+    volume = read_one(SAMPLES / "examples_ybr_color.dcm")
+    np.testing.assert_array_equal(volume.data, pydicom.dcmread(volume.path).pixel_array, strict=True)
+    assert volume.axes == "TYXS" and volume.along("T") == (pytest.approx(1 / 30, 1e-3), "s")
+
+
 def test_a_dose_grid_is_placed_and_scaled():
     file, volume = pydicom.dcmread(SAMPLES / "rtdose.dcm"), read_one(SAMPLES / "rtdose.dcm")
     np.testing.assert_allclose(volume.data, file.pixel_array * float(file.DoseGridScaling))

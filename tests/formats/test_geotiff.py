@@ -90,9 +90,9 @@ def test_a_geotiff_comes_back_whole(kind, tmp_path):
         assert (file.read()[:3, 4:6, 2:4] == 7).all()
     for name in ("filled_mask", "uncertainty"):
         with rasterio.open(tmp_path / f"b_{name}.tif") as file, rasterio.open(tmp_path / "a.tif") as source:
-            np.testing.assert_array_equal(
-                file.read(masked=True).filled(9) * np.reshape(file.scales, (-1, 1, 1)), HOLE
-            )
+            np.testing.assert_array_equal(file.read(masked=True).filled(9), HOLE)
+            assert file.scales == (source.scales if name == "uncertainty" else (1,) * 4)
+            assert not any(file.offsets)
             assert (file.crs, file.transform, file.rpcs) == (source.crs, source.transform, source.rpcs)
     assert len(list(tmp_path.iterdir())) == 4
     assert "scale and offset" in write(tmp_path / "c.hdr", read_one(tmp_path / "a.tif")).notes[0]

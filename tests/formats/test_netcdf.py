@@ -90,7 +90,7 @@ def test_a_dataset_goes_through_the_command_and_comes_back_whole(name, options, 
 
 def test_a_netcdf_file_goes_through_the_viewer_and_comes_back_whole(viewer, tmp_path):
     ocean().to_netcdf(tmp_path / "a.nc", encoding={"heat": FLOATS})
-    heat, depth = viewer.open(tmp_path / "a.nc", plugin="napari-nltfnn")
+    depth, heat = viewer.open(tmp_path / "a.nc", plugin="napari-nltfnn")
     assert (heat.name, depth.name, heat.axis_labels) == ("a heat", "a depth", ("time", "lat", "lon"))
     assert io.coordinate(heat, 0) == ((0, 31, 59, 90, 120, 151), "days since 2021-01-01", "time")
     assert heat.data_to_world((0, 9, 0))[1] < heat.data_to_world((0, 0, 0))[1]  # north is up
@@ -102,7 +102,7 @@ def test_a_netcdf_file_goes_through_the_viewer_and_comes_back_whole(viewer, tmp_
         assert_whole(tmp_path / "a.nc", tmp_path / name)
 
 
-def test_an_emit_scene_has_its_wavelengths_and_keeps_its_groups(tmp_path):
+def test_an_emit_scene_has_its_wavelengths_and_keeps_its_groups(viewer, tmp_path):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
         for name, length in (("downtrack", 10), ("crosstrack", 12), ("bands", 6)):
             file.createDimension(name, length)
@@ -121,6 +121,10 @@ def test_an_emit_scene_has_its_wavelengths_and_keeps_its_groups(tmp_path):
         np.testing.assert_array_equal(file["reflectance"][:], HEAT.transpose(1, 2, 0))
         np.testing.assert_array_equal(file["location/lat"][:], ROWS[0])
     assert "location/lat" in write(tmp_path / "b.hdr", volume).notes[0]
+    viewer.open(tmp_path / "a.nc", plugin="napari-nltfnn")
+    viewer._new_labels()
+    viewer.layers[-1].save(str(tmp_path / "mask.nc"), plugin="napari-nltfnn")
+    assert opened(tmp_path / "mask.nc").mask.dims == ("downtrack", "crosstrack", "bands")
 
 
 def test_every_way_to_mark_a_missing_value_counts(tmp_path):
@@ -193,3 +197,12 @@ def test_xarrays_fill_value_counts_in_a_variable_opened_alone_and_without_xarray
         volume = read_one(path)
         assert volume.nodata == -9999
         np.testing.assert_array_equal(volume.no_data_mask(), HOLE)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_the_uncertainty_of_packed_values_decodes_to_their_unit(suffix, tmp_path):
+    ocean().to_netcdf(tmp_path / "a.nc", encoding={"heat": PACKED})
+    volume = read_one(tmp_path / "a.nc")
+    saved = save_result(tmp_path / f"b{suffix}", volume, volume.data, uncertainty=np.float32(50 * HOLE))
+    errors = opened(saved.paths[1]).uncertainty
+    assert errors.units == "K" and np.allclose(errors, 0.5 * HOLE)

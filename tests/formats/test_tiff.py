@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from napari_nltfnn._formats import read, read_one, save_result, write
+from napari_nltfnn._formats import FileError, Volume, read, read_one, save_result, write
 
 STACK = np.random.default_rng(0).integers(0, 60000, (5, 2, 6, 7), np.uint16)
 
@@ -96,3 +96,30 @@ def test_grey_with_alpha_is_one_picture_and_not_two_bands(tmp_path):
     write(tmp_path / "b.tif", volume)
     with Image.open(tmp_path / "b.tif") as back:
         assert (volume.axes, back.mode) == ("YXS", "LA") and np.array_equal(back, volume.data)
+
+
+def test_a_stack_one_column_wide_keeps_its_slices(tmp_path):
+    write(tmp_path / "a.tif", Volume(STACK[:, 0, :, :1], axes="ZYX"))
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), STACK[:, 0, :, :1], strict=True)
+
+
+def test_a_lost_file_of_a_spread_ome_tiff_is_a_gap_and_the_others_are_not_orphaned(tmp_path):
+    names = [f"urn:uuid:0000000{z}-0000-0000-0000-000000000000" for z in range(5)]
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" PlaneCount="1"><UUID FileName="z{z}.ome.tif">{name}</UUID></TiffData>'
+        for z, name in enumerate(names)
+    )
+    for z in (0, 1, 3, 4):
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{names[z]}">'
+            '<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="7" '
+            f'SizeY="6" SizeZ="5" SizeC="1" SizeT="1">{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"z{z}.ome.tif", STACK[z, 0], description=xml, metadata=None)
+    volume = read_one(tmp_path / "z0.ome.tif")
+    gap = volume.no_data_mask()
+    assert gap.all(axis=(1, 2)).tolist() == [False, False, True, False, False]
+    assert not save_result(tmp_path / "all.ome.tif", volume, STACK[:, 0], filled=gap).notes
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "all.ome.tif"), STACK[:, 0])
+    with pytest.raises(FileError, match=r"z1\.ome\.tif"):
+        write(volume.path, volume, overwrite=True)

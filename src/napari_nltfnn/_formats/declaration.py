@@ -41,6 +41,7 @@ class Format:
     keeps: Collection[Keeps] = ()  # from a source of any format
     # What it loses of this one volume, in spite of `keeps`.
     drops: Callable[[Volume], list[str]] = lambda volume: []
+    gains: tuple[str, ...] = ()  # the keys of `value_header` that hold for an error of the values too
     dialect: str = ""  # of its headers, if it shares them with another format
 
     # Formats that share a suffix, or need none, are told apart by these two.

@@ -140,6 +140,7 @@ FORMAT = Format(
     write,
     cf.KEEPS,
     cf.drops,
+    gains=cf.GAINS,
     dialect=cf.DIALECT,
     objection=objection,
     finished=cf.finished,

@@ -64,7 +64,9 @@ def save_result(
     if filled is not None and save_mask:
         volumes[beside(path, MASK)] = source.sibling(mapped(np.asarray, np.uint8, filled), MASK)
     if uncertainty is not None:
-        volumes[beside(path, UNCERTAINTY)] = source.sibling(uncertainty, UNCERTAINTY)
+        gains = {key: value for key, value in source.value_header.items() if key in row.gains}
+        errors = source.sibling(uncertainty, UNCERTAINTY)
+        volumes[beside(path, UNCERTAINTY)] = replace(errors, value_header=gains)
     return _write_together(volumes, overwrite)
 
 

@@ -3,12 +3,13 @@
 Values are read as stored: `scale_factor` and `add_offset` stay attributes, so observed voxels stay exact.
 """
 
-from .conventions import DIALECT, MARKS
+from .conventions import DIALECT, GAINS, MARKS
 from .reading import RAW, variable_names, variable_of, volumes
 from .writing import KEEPS, dataset_of, drops, finished, source_variable
 
 __all__ = [
     "DIALECT",
+    "GAINS",
     "KEEPS",
     "MARKS",
     "RAW",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 DIALECT = "cf"
+GAINS = ("scale_factor", "units")
 MARKS = ("_FillValue", "missing_value")
 LONGITUDE_LATITUDE = "EPSG:4326"
 

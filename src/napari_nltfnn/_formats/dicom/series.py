@@ -102,7 +102,9 @@ def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], 
         packed=True,
         notes=tuple(dict.fromkeys(notes)),
     )
-    return volume.arranged(axes if shape[0] > 1 else axes[1:] if shape[1] > 1 else axes[2:])
+    # The one slice of a time series stays an axis if it has a place.
+    leading = "T" * (shape[0] > 1) + "Z" * (shape[1] > 1 or (shape[0] > 1 and affine is not None))
+    return volume.arranged(leading + axes[2:])
 
 
 def _repetition(header: Any) -> float | None:

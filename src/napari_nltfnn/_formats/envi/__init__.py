@@ -77,6 +77,7 @@ FORMAT = Format(
     write,
     (Keeps.PIXEL_SIZE, Keeps.MAP, Keeps.WAVELENGTHS, Keeps.BAND_NAMES, Keeps.NODATA, Keeps.BAD_BANDS),
     drops,
+    gains=("data gain values", "reflectance scale factor"),
     recognises=recognises,
     objection=objection,
     files=files,

@@ -40,6 +40,7 @@ FORMAT = Format(
     write,
     (Keeps.PIXEL_SIZE, Keeps.MAP, Keeps.WAVELENGTHS, Keeps.BAND_NAMES, Keeps.NODATA, Keeps.MASK),
     drops,
+    gains=("scales", "units"),
     recognises=recognises,
     takes=takes,
     finished=finished,

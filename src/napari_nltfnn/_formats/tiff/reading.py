@@ -96,7 +96,7 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
     letters = axes or series.axes
     return Volume(
         _voxels(path, series, index),
-        name=f"series{index}" if _parts(file)[0] else "",
+        name=f"series{index}" if _images(file)[0] else "",
         axes=axes,
         scale=tuple(sizes.get(axis, (1.0, ""))[0] for axis in letters) if sizes else None,
         units=tuple(sizes.get(axis, (1.0, ""))[1] for axis in letters) if sizes else None,
@@ -107,7 +107,7 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
         value_header=values,
         details=_details(header, values),
         unread=_unread(file, series),
-        left_out=tuple(name for name in _parts(file) if name not in ("", f"series{index}")),
+        left_out=tuple(name for name in _images(file) if name not in ("", f"series{index}")),
         packed=series.dataoffset is None and not page.is_tiled,
         notes=(f"Masks and sidecar files of a GeoTIFF are read only with rasterio: {INSTALL}.",)
         * bool(header["geotiff"] and not rasterio.installed),
@@ -115,18 +115,16 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
 
 
 def parts(path: Path) -> list[str]:
-    with captured("tifffile", logging.WARNING), opened(path) as file:
-        return _parts(file)
-
-
-def _parts(file: Any) -> list[str]:
     """Its images, and the other files of an OME-TIFF that is spread over several."""
-    images = [index for index, series in enumerate(file.series) if not series.keyframe.is_mask]
-    spread = (series for series in file.series if series.is_multifile)
-    others = {page.parent.filename for series in spread for page in series if page is not None} - {
-        file.filename
-    }
-    return [*([f"series{index}" for index in images] if len(images) > 1 else [""]), *sorted(others)]
+    with captured("tifffile", logging.WARNING), opened(path) as file:
+        pages = (page for series in file.series if series.is_multifile for page in series if page is not None)
+        return [*_images(file), *sorted({page.parent.filename for page in pages} - {file.filename})]
+
+
+def _images(file: Any) -> list[str]:
+    """Their names; a lone one has none."""
+    indices = [index for index, series in enumerate(file.series) if not series.keyframe.is_mask]
+    return [f"series{index}" for index in indices] if len(indices) > 1 else [""]
 
 
 def _lost_planes(series: Any) -> Any:

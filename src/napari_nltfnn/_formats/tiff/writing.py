@@ -87,7 +87,8 @@ def _arranged(volume: Volume, ome_name: bool) -> tuple[Volume, str]:
     volume = volume.slices_first()
     if not (volume.axes and volume.has_plane and set(volume.axes) <= set("TZCYXS")):
         return volume, "plain"
-    if fits_imagej and not ome_name:
+    # In ImageJ's dialect, tifffile takes a last axis of length 1 for the samples of a pixel.
+    if fits_imagej and not ome_name and volume.data.shape[-1] > 1:
         return volume.arranged("".join(axis for axis in "TZCYXS" if axis in volume.axes)), "imagej"
     return volume, "ome" if fits_ome else "plain"
 

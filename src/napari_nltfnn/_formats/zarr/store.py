@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._arrays.boxes import compact_block
+from .. import cf
 from ..declaration import Format, Keeps
 from ..libraries import INSTALL, xarray, zarr
 from ..volume import Volume, marks, offered
@@ -183,6 +184,7 @@ FORMAT = Format(
     read,
     write,
     set(Keeps) - {Keeps.MASK, Keeps.VARIABLES},
+    gains=cf.GAINS,
     recognises=recognises,
     takes=takes,
     is_folder=True,

@@ -84,6 +84,7 @@ FORMAT = Format(
     write,
     cf.KEEPS,
     cf.drops,
+    gains=cf.GAINS,
     dialect=cf.DIALECT,
     recognises=recognises,
     takes=takes,

@@ -67,7 +67,8 @@ def _shown(volumes: list[Volume]) -> list[LayerData]:
         f"{one.path.name}: {note}" for one in volumes if one.path for note in one.notes
     ):
         show_warning(notice)
-    return [layer_data(volume) for volume in volumes]
+    # The last layer lies on top and is the dock's choice, so a cube follows the maps that come with it.
+    return [layer_data(volume) for volume in sorted(volumes, key=lambda volume: volume.data.ndim > 2)]
 
 
 def _add(volumes: list[Volume]) -> None:

@@ -35,7 +35,7 @@ def _origin_beneath(data: Any, attributes: dict[str, Any]) -> Volume | None:
     beneath = [
         origin
         for origin in list(open_origins)
-        if (origin.affine or origin.grid)
+        if origin.path
         and without_colour(origin).data.shape == shape
         and np.allclose(placing.matrix_of(placing.attributes_of(origin, len(shape)), len(shape)), matrix)
     ]
