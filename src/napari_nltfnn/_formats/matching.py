@@ -1,26 +1,18 @@
-"""Laying a mask or a reference over a volume that may be of another format, or in another orientation."""
+"""Laying a mask or a reference over a volume that may be of another format."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._arrays.boxes import Box, box_shape
-from .._arrays.lazy import LazyArray, reordered
-from .units import factor
+from .._arrays.lazy import reordered
+from .orientation import reoriented, world_matrices
 from .volume import Volume
-
-# How far apart, in voxels, two grids may lie and still count as one.
-_TOLERANCE = 0.25
 
 
 def matched(other: Volume, volume: Volume, notes: list[str] | None = None) -> Any:
     """The data of `other` in the axis order of `volume`. `notes` gains what the user should know of that."""
-    other = _reoriented(other, volume, [] if notes is None else notes)
+    other = reoriented(other, volume, [] if notes is None else notes)
     # Rows and columns that are only a habit, as MATLAB's are, overrule nothing.
     named = not other.header.get("axes by habit")
-    trusted = (other.axes in ("YX", "XY") and named) or _to_world(other, volume)
+    trusted = (other.axes in ("YX", "XY") and named) or world_matrices(other, volume)
     if trusted and (by_letters := _by_letters(other, volume)) is not None:
         return by_letters
     if not (other.has_plane and volume.has_plane) or other.data.ndim != volume.data.ndim:
@@ -38,113 +30,7 @@ def _by_letters(other: Volume, volume: Volume) -> Any:
     """With each axis where the volume has the same one, and length 1 along the rest; None if it won't fit."""
     if not (other.axes and volume.axes):
         return None
-    if any(
-        length > 1 and axis not in volume.axes
-        for axis, length in zip(other.axes, other.data.shape, strict=True)
-    ):
-        return None
-    data = other.arranged(volume.axes).data
-    return (
-        data
-        if all(part in (1, whole) for part, whole in zip(data.shape, volume.data.shape, strict=True))
-        else None
-    )
-
-
-def _to_world(other: Volume, volume: Volume) -> tuple[np.ndarray, np.ndarray] | None:
-    """The matrices of both from X, Y and perhaps Z to one kind of world, if both have a place in it."""
-    if other.affine and volume.affine:
-        units = [(one.along("X") or (1, ""))[1] for one in (other, volume)]
-        return np.diag([*[factor(*units)] * 3, 1]) @ other.affine, np.array(volume.affine)
-    return (other.grid.matrix, volume.grid.matrix) if other.grid and volume.grid else None
-
-
-def _reoriented(other: Volume, volume: Volume, notes: list[str]) -> Volume:
-    matrices = _to_world(other, volume)
-    if matrices is None or not (other.axes and volume.axes) or not np.linalg.det(matrices[1]):
-        return other
-    to_ours = np.linalg.solve(matrices[1], matrices[0])
-    letters = "XYZ"[: len(to_ours) - 1]
-    theirs, ours = (
-        np.array([one.data.shape[axes.index(axis)] if axis in axes else 1 for axis in letters])
-        for one, axes in ((other, other.axes), (volume, volume.axes))
-    )
-    # One plane is meant for every slice, unless it was cut out at a slice of its own.
-    if "Z" in letters and theirs[2] == 1 < ours[2] and ("Z" not in other.axes or abs(to_ours[2, 3]) < 0.5):
-        to_ours, letters, theirs, ours = to_ours[np.ix_([0, 1, 3], [0, 1, 3])], "XY", theirs[:2], ours[:2]
-    turn = np.rint(to_ours[:-1, :-1])
-    name = other.path.name if other.path else "The mask"
-    start = np.rint(to_ours[:-1, -1])  # of its first voxel, in our indices
-    error = abs(to_ours[:-1, :-1] - turn) @ (theirs - 1) + abs(to_ours[:-1, -1] - start)
-    if np.array_equal(turn @ turn.T, np.eye(len(turn))) and error.max() <= _TOLERANCE:
-        lengths = abs(turn) @ theirs
-        corner = np.where(turn.sum(axis=1) < 0, start - lengths + 1, start).astype(int)
-        unturned, same_size = np.array_equal(turn, np.eye(len(turn))), np.array_equal(lengths, ours)
-        if same_size and not corner.any():
-            if not unturned:
-                notes.append(
-                    f"{name} is stored in another orientation than the image, and was turned to match."
-                )
-            return other if unturned else _turned(other, letters, turn)
-        if (
-            not same_size
-            and other.data.dtype == bool
-            and (corner < ours).all()
-            and (corner + lengths > 0).all()
-        ):
-            notes.append(f"{name} has another extent than the image, and was placed by its position.")
-            spans = {
-                axis: (int(at), int(length)) for axis, at, length in zip(letters, corner, ours, strict=True)
-            }
-            return _framed(_turned(other, letters, turn), spans)
-    notes.append(
-        f"{name} does not lie where the image does: its position, orientation or voxel size differs. "
-        "It was laid over the image voxel by voxel; resample it first if that is wrong."
-    )
-    return other
-
-
-def _turned(volume: Volume, letters: str, turn: np.ndarray) -> Volume:
-    """Column j of `turn` says which axis the j-th of `letters` becomes, and whether it runs backwards."""
-    assert volume.axes is not None
-    becomes = {axis: letters[np.abs(column).argmax()] for axis, column in zip(letters, turn.T, strict=True)}
-    backwards = [axis in letters and turn[:, letters.index(axis)].sum() < 0 for axis in volume.axes]
-    data = LazyArray(volume.data.shape, volume.data.dtype, partial(_fetch_flipped, volume.data, backwards))
-    axes = "".join(becomes.get(axis, axis) for axis in volume.axes)
-    flipped = replace(
-        volume, data=np.asarray(data) if isinstance(volume.data, np.ndarray) else data, axes=axes
-    )
-    return flipped.arranged(volume.axes) if sorted(axes) == sorted(volume.axes) else flipped
-
-
-def _framed(mask: Volume, spans: dict[str, tuple[int, int]]) -> Volume:
-    """Cropped, or padded with false. `spans` gives, for some axes, the mask's start and the new length."""
-    assert mask.axes is not None
-    own = zip(mask.axes, mask.data.shape, strict=True)
-    starts, shape = zip(*(spans.get(axis, (0, length)) for axis, length in own), strict=True)
-    return replace(mask, data=LazyArray(shape, bool, partial(_fetch_framed, mask.data, starts)), lost=None)
-
-
-def _fetch_framed(data: Any, starts: tuple[int, ...], box: Box) -> np.ndarray:
-    block = np.zeros(box_shape(box), bool)
-    firsts = [part.start - start for part, start in zip(box, starts, strict=True)]
-    inside = tuple(
-        slice(max(first, 0), min(first + count, length))
-        for first, count, length in zip(firsts, block.shape, data.shape, strict=True)
-    )
-    if all(part.start < part.stop for part in inside):
-        block[
-            tuple(
-                slice(part.start - first, part.stop - first)
-                for part, first in zip(inside, firsts, strict=True)
-            )
-        ] = data[inside]
-    return block
-
-
-def _fetch_flipped(data: Any, backwards: list[bool], box: Box) -> np.ndarray:
-    mirrored = tuple(
-        slice(length - part.stop, length - part.start) if back else part
-        for part, length, back in zip(box, data.shape, backwards, strict=True)
-    )
-    return np.flip(np.asarray(data[mirrored]), tuple(np.flatnonzero(backwards)))
+    lengths = dict(zip(other.axes, other.data.shape, strict=True))
+    wholes = dict(zip(volume.axes, volume.data.shape, strict=True))
+    fits = all(length in (1, wholes.get(axis)) for axis, length in lengths.items())
+    return other.arranged(volume.axes).data if fits else None

@@ -1,5 +1,6 @@
 """Which slice of which volume each image of a DICOM series is, when some are doubled and some are lost."""
 
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -25,36 +26,33 @@ def without_duplicates(frames: list[Frame], notes: list[str]) -> list[Frame]:
     """A second export gives a file a new identifier and perhaps a new number, so the pixels decide."""
     counts = Counter(frame.position for frame in frames)
     usual = np.median(list(counts.values()))
-    seen: dict[Frame, list[Frame]] = defaultdict(list)
-    kept, copies = [], []
+    alike: dict[Frame, list[Frame]] = defaultdict(list)
     for frame in sorted(frames, key=lambda frame: (len(frame.file.name), frame.number)):
         crowded = counts[frame.position] > usual
-        twins = seen[replace(frame, file=Path(), number=0 if crowded else frame.number)]
-        comparable = twins if frame.position or frame.number else ()
-        if any(_is_copy(frame, twin) for twin in comparable):
-            copies.append(frame.file.name)
-        else:
-            twins.append(frame)
-            kept.append(frame)
+        alike[replace(frame, file=Path(), number=0 if crowded else frame.number)].append(frame)
+    kept: list[Frame] = []
+    copies = []
+    for group in alike.values():
+        firsts: dict[Any, Frame] = {}
+        for frame in group:
+            comparable = len(group) > 1 and (frame.position or frame.number)
+            if firsts.setdefault(_content(frame) if comparable else frame, frame) is not frame:
+                copies.append(frame.file.name)
+        kept += firsts.values()
     if copies:
-        notes.append(f"Skipped as duplicates: {listed(list(dict.fromkeys(copies)))}.")
-    return sorted(kept, key=_order)
+        notes.append(f"Skipped as duplicates: {listed(sorted(set(copies)))}.")
+    return sorted(kept, key=lambda frame: (*_rank(frame), frame.file, frame.index))
 
 
-def _is_copy(frame: Frame, other: Frame) -> bool:
-    """Two blank images can be equal without being copies."""
+def _content(frame: Frame) -> tuple[bytes, int]:
+    """Two blank images can be equal without being copies, so their numbers count too."""
     pixels = frame.pixels(dataset_in)
-    telling = frame.number == other.number or pixels.min() < pixels.max()
-    return bool(telling) and np.array_equal(pixels, other.pixels(dataset_in))
+    return hashlib.sha256(pixels.tobytes()).digest(), frame.number if pixels.min() == pixels.max() else 0
 
 
-def _order(frame: Frame) -> tuple[Any, ...]:
-    return (
-        frame.number,
-        *((frame.clock or 0, frame.contrast) if frame.position else (0, ())),
-        frame.file,
-        frame.index,
-    )
+def _rank(frame: Frame) -> tuple[Any, ...]:
+    """Its turn, as far as its header tells."""
+    return (frame.number, frame.clock or 0, frame.contrast) if frame.position else (frame.number, 0, ())
 
 
 def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[list[Frame]]:
@@ -100,7 +98,7 @@ def by_time(path: Path, places: list[list[Frame]], repetition: float | None, not
                 return _with_lost_volumes(table, repetition)
     if whole:
         pairs = (pair for place in places for pair in pairwise(place) if pair[0].file != pair[1].file)
-        if tied := next((pair for pair in pairs if _order(pair[0])[:3] == _order(pair[1])[:3]), None):
+        if tied := next((pair for pair in pairs if _rank(pair[0]) == _rank(pair[1])), None):
             notes.append(
                 f"Nothing in their headers tells images such as {tied[0].file.name} and {tied[1].file.name} "
                 "apart, so the volumes were put together in the order of the files' names."
@@ -117,12 +115,10 @@ def by_time(path: Path, places: list[list[Frame]], repetition: float | None, not
 def _with_lost_volumes(table: Table, repetition: float | None) -> Table:
     """Where volumes follow at the repetition time, a longer pause is a volume that is lost altogether."""
     times = time_step(table, repetition)[1]
-    slots = _slots(np.array(times)) if times and repetition else None
-    if (
-        slots is None
-        or not (times and repetition)
-        or abs(1000 * times[-1] / slots[-1] / repetition - 1) > 0.02
-    ):
+    if not (times and repetition):
+        return table
+    slots = _slots(np.array(times))
+    if slots is None or not np.isclose(1000 * times[-1] / slots[-1], repetition, rtol=0.02):
         return table
     rows = (dict(zip(slots.tolist(), place, strict=True)) for place in table)
     return [[row.get(slot) for slot in range(slots[-1] + 1)] for row in rows]
