@@ -124,4 +124,8 @@ def test_figures_show_their_data_and_keep_titles_as_text():
 
 @pytest.mark.parametrize("shape", [(9, 10), (1, 9, 10), (4, 9, 10), (9, 10, 3), (9, 10, 3, 5), (2, 5, 9, 10)])
 def test_the_slice_shown_is_the_plane_of_the_two_longest_axes(shape):
-    assert image_of(np.zeros(shape), slice_axis_of(shape)).shape == (9, 10)
+    assert image_of(np.zeros(shape), slice_axis_of(Inputs.of(np.zeros(shape)))).shape == (9, 10)
+
+
+def test_a_cube_is_shown_band_by_band_however_many_bands_it_has():
+    assert slice_axis_of(Inputs.of(np.zeros((9, 10, 50)), axes="YXC")) == 2

@@ -51,7 +51,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--seed", type=int, default=0, help="of the random masks and the hold-out (default: 0)")
     add("--max-iterations", metavar="N", type=int, help="a limit for every method, for a quick look")
-    add("--slice-axis", metavar="AXIS", type=int, help="the axis of the slices (default: the shortest)")
+    add("--slice-axis", metavar="AXIS", type=int, help="the axis of bands, frames or slices")
     add("--slice", metavar="N", type=int, help="the slice to show, from 0 (default: the middle one)")
     add("--quiet", action="store_true", help="show no progress bar")
     add_shared(parser)
@@ -121,9 +121,8 @@ def _check_input(path: Path, entries: list["Settings"], args: argparse.Namespace
         inputs = _inputs(path, args)
         for settings in entries:
             check_entries(inputs, [settings])
-        image_of(
-            np.broadcast_to(False, inputs.shape), slice_axis_of(inputs.shape, args.slice_axis), args.slice
-        )
+        if args.slice is not None:
+            image_of(np.broadcast_to(False, inputs.shape), slice_axis_of(inputs, args.slice_axis), args.slice)
     except ValueError as error:
         raise ValueError(str(error) if path.name in str(error) else f"{path}: {error}") from error
 

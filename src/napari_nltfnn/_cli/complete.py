@@ -129,6 +129,8 @@ def _run_tiles(run: TiledRun, output: Path, show: Any) -> None:
 
 def _summary(report: dict[str, Any]) -> str:
     parts = [f"{report['output']}: {report['filled_voxels']:,} voxels filled in {report['seconds']:.1f} s"]
+    if (axis := report["parameters"].get("slice_axis")) is not None:
+        parts.append(f"slice axis {axis} (taken from {report['parameters']['slice_axis_from']})")
     if "damage" in report:
         parts.append(f"{len(report['damage']):,} findings of damage")
     if tiles := report["parameters"].get("tiles"):

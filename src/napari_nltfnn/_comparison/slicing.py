@@ -3,15 +3,14 @@
 import numpy as np
 
 from .._arrays.axes import ranked_axes
+from .._completion.band_axis import choose_axes
+from .._inputs import Inputs
 from .._metrics import per_slice
 
 
-def slice_axis_of(shape: tuple[int, ...], slice_axis: int | None = None) -> int | None:
-    """The given axis, or the shortest that is not a fourth axis of channels. None for a single image."""
-    axes = ranked_axes(shape)
-    if len(axes) < 3:
-        return None
-    return axes[-3] if slice_axis is None else slice_axis % len(shape)
+def slice_axis_of(inputs: Inputs, slice_axis: int | None = None) -> int | None:
+    """The band axis, as `fast` would choose it. None for a single image."""
+    return choose_axes(inputs, slice_axis).bands if len(ranked_axes(inputs.shape)) > 2 else None
 
 
 def image_of(volume: np.ndarray, axis: int | None, index: int | None = None) -> np.ndarray:

@@ -82,7 +82,7 @@ def file_stem(name: str) -> str:
 def write_figures(folder: Path, case: Case, outcomes: Sequence[Outcome], shown: int | None = None) -> None:
     """Slice `shown` of every fill side by side and, if the truth is known, the scores of each slice."""
     voxels = case.inputs.read()
-    axis = slice_axis_of(case.inputs.shape, outcomes[0].settings.slice_axis)
+    axis = slice_axis_of(case.inputs, outcomes[0].settings.slice_axis)
     images = {} if voxels.reference is None else {"Original": image_of(voxels.reference, axis, shown)}
     observed = np.where(image_of(voxels.unknown, axis, shown), np.nan, image_of(voxels.values, axis, shown))
     images["Observed"] = observed

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays.boxes import Box
 from .._completion import limits
+from .._completion.learning import Learned
 from .._formats.errors import size_text
 from .._settings import Settings
 
@@ -19,6 +20,8 @@ Index = tuple[int, ...]
 _OVERLAP = 16
 _SHORTEST_CUT = 16
 _MOST_TILES = 100_000
+# Dates and slices help to fill one another too, so their axis may be four times as long as the others.
+_WEIGHT_OF_SLICES = 0.25
 # The rest of the budget is for reading, and for what the allocator does not hand back.
 _SOLVER_SHARE = 0.85
 
@@ -27,6 +30,7 @@ _SOLVER_SHARE = 0.85
 class Grid:
     shape: tuple[int, ...]
     spans: tuple[tuple[tuple[int, int], ...], ...]  # along each axis, the start and stop of each tile
+    budget: int  # the bytes that the tiles were planned for
 
     @cached_property
     def indices(self) -> list[Index]:
@@ -76,11 +80,17 @@ def needs_tiles(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: 
     return not fits(tuple(shape), dtype, settings, min(memory or math.inf, limits.available_memory()))
 
 
-def plan_grid(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: int) -> Grid:
-    """The largest tiles that fit. The longest side is cut first, so that spectra stay whole."""
+def plan_grid(
+    shape: tuple[int, ...], dtype: Any, settings: Settings, memory: int, learned: Learned | None = None
+) -> Grid:
+    """The largest tiles that fit. The longest side is cut first, but a spectrum only if no other can be."""
+    weights = np.ones(len(shape))
+    if learned is not None and learned.model is not None:
+        weights[learned.axes.bands] = 0 if learned.whole_axes else _WEIGHT_OF_SLICES
     counts, tile = [1] * len(shape), list(shape)
     while not fits(tuple(tile), dtype, settings, memory):
-        axis = tile.index(max(tile))
+        sides = weights * tile
+        axis = int(np.argmax(sides if sides.max() > _SHORTEST_CUT else tile))
         if tile[axis] <= _SHORTEST_CUT:
             least = limits.memory_needed(tuple(tile), dtype, settings) / _SOLVER_SHARE
             raise ValueError(
@@ -93,7 +103,7 @@ def plan_grid(shape: tuple[int, ...], dtype: Any, settings: Settings, memory: in
                 f"A volume of shape {shape} takes more than {_MOST_TILES:,} tiles of {size_text(memory)}. "
                 f"Whole, it needs {size_text(limits.memory_needed(shape, dtype, settings))} of memory."
             )
-    return Grid(shape, tuple(map(_spans, shape, counts)))
+    return Grid(shape, tuple(map(_spans, shape, counts)), memory)
 
 
 def _rise(share: np.ndarray) -> np.ndarray:

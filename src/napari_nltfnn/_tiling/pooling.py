@@ -6,12 +6,12 @@ from itertools import accumulate
 
 from .._completion.result import Record, Result
 from .._completion.trust.estimate import Assessment, pooled_psnr
-from .._settings import Settings
 from .blend import Blend
+from .solve import Job
 
 
 def result_of(
-    blend: Blend, settings: Settings, seconds: float, notes: list[str], *, finished: bool, resumed: int
+    blend: Blend, job: Job, seconds: float, notes: list[str], *, finished: bool, resumed: int
 ) -> Result:
     survey, records, grid = blend.survey, blend.records, blend.grid
     if not finished:
@@ -31,6 +31,9 @@ def result_of(
         "copied": len(grid.indices) - len(survey.to_solve) - len(survey.to_guess),
     }
     most_damaged = max(records, key=survey.to_solve.__getitem__, default=None)
+    parameters = dict(records[most_damaged].parameters) if most_damaged else {}
+    if job.learned is not None:
+        parameters |= {"slice_axis": job.learned.axes.bands, "slice_axis_from": job.learned.axes.source}
     times = accumulate(tile.seconds for tile in records.values())
     has_uncertainty = status == "nothing missing" or any(tile.has_uncertainty for tile in records.values())
     return Result(
@@ -39,12 +42,12 @@ def result_of(
         uncertainty=blend.uncertainty if has_uncertainty else None,  # type: ignore[arg-type]
         status=status,
         seconds=seconds,
-        settings=settings.as_keywords(),
-        parameters={**(records[most_damaged].parameters if most_damaged else {}), "tiles": tiles},
+        settings=job.settings.as_keywords(),
+        parameters={**parameters, "tiles": tiles},
         history=tuple(Record(number + 1, "tile", time) for number, time in enumerate(times)),
         estimated_psnr=estimate,
         estimated_psnr_range=estimate_range,
-        warnings=(*_warnings(blend, finished), *notes),
+        warnings=(*_warnings(blend, finished), *_cut_spectra(job), *notes),
         _labels=blend.inputs.labels,
     )
 
@@ -62,6 +65,15 @@ def _assessments(blend: Blend) -> list[Assessment]:
             bounds = (tile.error_range[0] ** 2, tile.error_range[1] ** 2) if tile.error_range else None
             assessments.append(Assessment(count, tile.error**2, bounds))
     return assessments + [Assessment(count, variance, (variance / 100, 4 * variance)) for count in unknown]
+
+
+def _cut_spectra(job: Job) -> list[str]:
+    if job.learned is None or all(len(job.grid.spans[axis]) == 1 for axis in job.learned.whole_axes):
+        return []
+    return [
+        "The tiles hold only some of the bands, so the other bands could not help to fill them. "
+        "A new run with more memory would keep each spectrum whole."
+    ]
 
 
 def _warnings(blend: Blend, finished: bool) -> list[str]:

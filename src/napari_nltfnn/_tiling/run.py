@@ -1,4 +1,4 @@
-"""A tiled run: survey the input, solve the tiles, blend them into the output."""
+"""A tiled run: learn from the whole image, survey it, solve the tiles, blend them into the output."""
 
 import math
 import os
@@ -21,6 +21,7 @@ from .._arrays.boxes import Box, box_size
 from .._arrays.lazy import mapped
 from .._completion import limits
 from .._completion.bounds import fill_bounds
+from .._completion.learning import learn
 from .._completion.result import Result
 from .._formats import FileError, Volume, check_result, read_one, save_result
 from .._formats.errors import size_text
@@ -79,7 +80,8 @@ class TiledRun:
         # On this machine the user's other programs need some too.
         budget = most if memory or scheduler else most // 2
         store = Store(tiles_folder(output))
-        grid = store.earlier_grid(shape, settings) or plan_grid(shape, dtype, settings, budget)
+        # Until the band axis is known, a new grid only shows that the budget will do.
+        grid = store.earlier_grid(shape, settings, most) or plan_grid(shape, dtype, settings, budget)
         if not fits(grid.largest, dtype, settings, most):
             raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(most)}")
         self._job = Job(
@@ -141,7 +143,9 @@ class TiledRun:
             self._error = error
 
     def _work(self) -> None:
-        job, (start, end) = self._job, _SOLVING
+        start, end = _SOLVING
+        self._report(0, "learning from the whole image")
+        self._job = job = _informed(self._job)
         found = survey(job.inputs, job.grid, lambda share: self._report(share * start, "reading the input"))
         self._job = job = replace(job, inputs=replace(job.inputs, signed=found.lowest < 0))
         self._check_disk([index for index in found.to_solve if not job.store.has(index)])
@@ -214,7 +218,18 @@ class TiledRun:
         bounds = fill_bounds(job.settings, job.inputs.dtype, self._survey.lowest < 0)
         blend = Blend(job.inputs, job.grid, job.store, self._survey, records, self._guess, bounds, on_read)
         seconds = time.perf_counter() - self._began
-        return result_of(blend, job.settings, seconds, self._notes, finished=finished, resumed=self._resumed)
+        return result_of(blend, job, seconds, self._notes, finished=finished, resumed=self._resumed)
+
+
+def _informed(job: Job) -> Job:
+    """With what all tiles share, and with tiles that keep a spectrum whole. A resumed run keeps its tiles."""
+    inputs, grid = job.inputs, job.grid
+    # What is kept of the sample then fits into the part of the budget that a tile's solver leaves.
+    learned = learn(inputs, job.settings, grid.budget // 2)
+    _ = learned.model  # fitted here, and not once on every worker
+    if not job.store.folder.exists():
+        grid = plan_grid(inputs.shape, inputs.dtype, job.settings, grid.budget, learned)
+    return replace(job, grid=grid, learned=learned)
 
 
 def _save_as_zarr(output: Path, result: Result) -> Result:

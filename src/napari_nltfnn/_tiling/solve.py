@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._algebra.threads import Cancelled
+from .._completion.learning import Learned
 from .._completion.run import Run
 from .._inputs import Inputs
 from .._settings import Settings
@@ -44,6 +45,7 @@ class Job:
     settings: Settings
     store: Store
     threads: int | None = None
+    learned: Learned | None = None  # from the whole image, once it has been read
     watcher: Watcher | None = field(default=None, compare=False)
 
 
@@ -69,7 +71,7 @@ def _solve(job: Job, index: Index) -> None:
     lowest, highest = tile.read().observed_range
     peak = highest - lowest
     # The distances were measured in the whole volume, as the tile was read.
-    watcher.run = run = Run(tile, replace(job.settings, max_distance=None), job.threads)
+    watcher.run = run = Run(tile, replace(job.settings, max_distance=None), job.threads, job.learned)
     del tile
     try:
         watcher.report(watcher.done)

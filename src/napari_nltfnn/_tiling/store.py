@@ -40,7 +40,7 @@ class TileRecord:
 class Store:
     folder: Path
 
-    def earlier_grid(self, shape: tuple[int, ...], settings: Settings) -> Grid | None:
+    def earlier_grid(self, shape: tuple[int, ...], settings: Settings, memory: int) -> Grid | None:
         """The tiles of an interrupted run, if any. It must match this shape and these settings."""
         if not self.folder.exists():
             return None
@@ -56,9 +56,8 @@ class Store:
                 raise self.refusal(
                     f"other settings ({name} was {then.get(name)}, and is now {now.get(name)})"
                 )
-            grid = Grid(
-                shape, tuple(tuple((start, stop) for start, stop in axis) for axis in earlier["tiles"])
-            )
+            spans = tuple(tuple((start, stop) for start, stop in axis) for axis in earlier["tiles"])
+            grid = Grid(shape, spans, min(earlier.get("budget", memory), memory))
             if tuple(spans[-1][1] for spans in grid.spans) != shape:
                 raise self.refusal("an input of another shape")
         return grid
@@ -71,6 +70,7 @@ class Store:
             "fingerprint_of_unused": left,
             "settings": settings.as_keywords(),
             "tiles": grid.spans,
+            "budget": grid.budget,
         }
         if self.folder.exists():
             earlier = self._description()
