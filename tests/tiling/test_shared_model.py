@@ -74,7 +74,9 @@ def test_a_cluster_is_sent_the_one_model(plain, fits, tmp_path):
     np.testing.assert_allclose(result.data, plain.data, atol=1e-5)
 
 
-def test_a_run_that_resumes_with_more_memory_learns_from_the_same_sample(plain, tmp_path):
+def test_a_run_that_resumes_with_more_memory_learns_from_the_same_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_nltfnn._tiling.run._LEAST_FOR_LEARNING", 0)
+    plain = tiled(tmp_path / "plain.zarr")
     assert tiled(tmp_path / "out.zarr", until="1 of 4").status == "stopped"
     resumed = tiled(tmp_path / "out.zarr", tile=(500, 500, 64))
     assert 1 <= resumed.parameters["tiles"]["resumed"] < 4

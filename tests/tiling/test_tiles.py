@@ -103,8 +103,8 @@ def test_tiles_that_disagree_meet_without_a_step(tmp_path):
 
 def test_clean_tiles_are_copied_and_lazy_input_is_never_read_whole(tmp_path, monkeypatch):
     monkeypatch.setattr("napari_nltfnn._arrays.boxes.BLOCK_VOXELS", 4000)
-    monkeypatch.setattr("napari_nltfnn._formats.zarr_store._CHUNK_VOXELS", 4000)
-    monkeypatch.setattr("napari_nltfnn._formats.zarr_tree.BLOCK_VOXELS", 4000)
+    monkeypatch.setattr("napari_nltfnn._formats.zarr.store._CHUNK_VOXELS", 4000)
+    monkeypatch.setattr("napari_nltfnn._formats.zarr.tree.BLOCK_VOXELS", 4000)
     counts, sizes = (TRUTH * 1000).astype(">i2"), []
 
     def fetch(box):

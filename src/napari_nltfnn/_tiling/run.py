@@ -39,6 +39,8 @@ from .survey import Survey, survey
 # Where solving begins and ends, as shares of the whole run.
 _SOLVING = 0.04, 0.92
 _PATIENCE = 0.6  # seconds
+# In bytes. A smaller sample would give a poor model, to save less than the libraries take anyway.
+_LEAST_FOR_LEARNING = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -225,7 +227,7 @@ def _informed(job: Job) -> Job:
     """With what all tiles share, and with tiles that keep a spectrum whole. A resumed run keeps its tiles."""
     inputs, grid = job.inputs, job.grid
     # What is kept of the sample then fits into the part of the budget that a tile's solver leaves.
-    learned = learn(inputs, job.settings, grid.budget // 2)
+    learned = learn(inputs, job.settings, max(grid.budget // 2, _LEAST_FOR_LEARNING))
     _ = learned.model  # fitted here, and not once on every worker
     if not job.store.folder.exists():
         grid = plan_grid(inputs.shape, inputs.dtype, job.settings, grid.budget, learned)
