@@ -61,7 +61,7 @@ class Driver:
         return self.result
 
     def until(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
     def settle(self):
         self.until(lambda: not self.dock.controllers.busy)

@@ -5,6 +5,7 @@ import pytest
 import spectral.io.envi as envi
 from app_model.types import KeyBinding
 from gui.driver import HOLE, SHAPE, TRUTH, damaged
+from qtpy.QtCore import Qt
 from scipy.fft import dct
 from volumes import smooth_volume
 
@@ -20,17 +21,20 @@ def test_each_transform_is_drawn_as_rows_and_as_a_map_and_added_as_a_layer(user)
     tab = user.open_tab(user.panels.transforms)
     for axis, matrix in enumerate(expected.transforms):
         start = dct(np.eye(len(matrix)), axis=0, norm="ortho")
-        tab.axis.setCurrentIndex(axis)
-        for view, rows in (("First rows", matrix), ("Rows at the start", start)):
+        tab.axis.setCurrentIndex(tab.axis.findText(f"axis {axis}", Qt.MatchFlag.MatchStartsWith))
+        for view, rows in (("First rows", matrix), ("Without learning", start)):
             tab.view.value = view
             np.testing.assert_allclose(
                 [curve.yData for curve in tab.plot.curves.values()], rows[:4], atol=1e-6
             )
-        assert ("fixed: the DCT" in tab.caption.text()) == np.allclose(matrix, start, atol=1e-5)
-        for view, shown in (("Matrix", matrix), ("Change from start", matrix - start)):
+        learned = axis in expected.parameters["learned_axes"]
+        assert tab.axis.currentText() == f"axis {axis}: {'learned' if learned else 'fixed'}"
+        assert ("fixed: it is the DCT" in tab.caption.text()) != learned
+        for view, shown in (("Matrix", matrix), ("Change by learning", matrix - start)):
             tab.view.value = view
             np.testing.assert_allclose(tab.map.image, shown[:20], atol=1e-6)
-        energy = (np.tensordot(matrix, expected.data, (1, axis)).astype(float) ** 2).sum(axis=(1, 2))
+        slices = np.tensordot(matrix, expected.data, (1, axis)).astype(float)
+        energy = slices.var(axis=(1, 2)) if learned else np.square(slices).sum(axis=(1, 2))
         np.testing.assert_allclose(10 ** tab.energy.opts["x1"], (energy / energy.sum())[:20], atol=1e-6)
     user.press(tab.add)
     np.testing.assert_allclose(user.viewer.layers["change of L, axis 2"].data, matrix - start, atol=1e-6)

@@ -188,6 +188,7 @@ def test_leave_distance_and_bounds_reach_the_fill_the_metadata_and_the_copied_ca
 def test_preview_fills_only_what_is_in_view_and_lies_on_it(user):
     volume = np.tile(TRUTH, (4, 1, 1))
     user.open_sampled(volume, scale=(3, 0.5, 0.5), translate=(10, -4, 7))
+    user.advanced.method.value = "tnn-dct"
     user.viewer.canvas.size = (400, 600)
     user.viewer.dims.set_current_step(0, 30)
     camera = user.viewer.scene.camera

@@ -18,6 +18,7 @@ _CHOICES = "kind mask value fill_no_data leave reference method preset typed mas
 class Choosing(Controller):
     def __init__(self, viewer: ViewerModel, state: State) -> None:
         super().__init__(viewer, state)
+        self._evident: int | None = None  # the band axis that a run found in the image's values
         self.listen(viewer.layers.events.renamed, self._offer_layers)
         self.listen(viewer.layers.events.reordered, self._offer_layers)
         self.listen(viewer.events.theme, self._on_theme)
@@ -25,6 +26,7 @@ class Choosing(Controller):
             self.listen(signal, self._choose_axes)
         state.on("image", self._on_image)
         state.on("typed", self._choose_axes)
+        state.on("fill", self._on_fill)
         state.on(_CHOICES, self._check)
 
     def attach(self) -> None:
@@ -87,8 +89,13 @@ class Choosing(Controller):
                 state.kind = VALUE
         self._check()
 
+    def _on_fill(self) -> None:
+        if (fill := self.state.fill) and fill.result.parameters.get("slice_axis_from") == "the data":
+            self._evident = fill.result.parameters["slice_axis"]
+            self._choose_axes()
+
     def _describe_image(self) -> None:
-        state, image = self.state, self.state.image
+        state, image, self._evident = self.state, self.state.image, None
         state.no_data = None if image is None else io.no_data_description(image)
         state.axes = () if image is None else axes_of(image)
         self._choose_axes()
@@ -106,7 +113,8 @@ class Choosing(Controller):
             state.band_axis = state.axes[int(state.typed.get("slice_axis", ""))]
         except (ValueError, IndexError):
             named = named_band_axis(state.axes[: image.ndim])
-            state.band_axis = named or nearest or named_band_axis(state.axes)
+            evident = next((axis for axis in state.axes if axis.index == self._evident), None)
+            state.band_axis = named or evident or nearest or named_band_axis(state.axes)
 
     def _check(self) -> None:
         self.state.problem = problem_with(self.state)

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
 from napari.components import ViewerModel
 
-from ..._arrays.lazy import mapped
 from ..._formats import check_result, save_result
 from ..._settings_file import load_settings, save_settings
 from ..jobs import saving
@@ -54,11 +52,7 @@ class Exports(Controller):
             return
 
         def write(control: Control) -> Notice:
-            def unless_stopped(values: np.ndarray) -> np.ndarray:
-                control.checkpoint()
-                return values
-
-            data = mapped(unless_stopped, result.data.dtype, result.data) if tiled else result.data
+            data = control.stoppable(result.data) if tiled else result.data
             saved = save_result(
                 path,
                 source,

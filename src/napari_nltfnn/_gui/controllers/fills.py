@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
@@ -9,6 +10,7 @@ from napari.layers import Image, Labels, Layer
 
 from ..._completion.result import Record
 from ..jobs.control import Control
+from ..jobs.learner import Learner
 from ..jobs.pictures import Picture, Tick
 from ..jobs.request import Fill, Request
 from ..jobs.scores import Scores
@@ -49,7 +51,8 @@ class Fills(Controller):
         self._preview: Outputs | None = None
         self._task: _Task | None = None
         self._prepared: Outputs | None = None
-        state.on("image", self._publish)
+        self._learner = Learner()
+        state.on("image", self._on_image)
         state.on("image kind mask", self.deferred(self._prepare))
 
     @property
@@ -59,7 +62,7 @@ class Fills(Controller):
     def run(self) -> None:
         if self.state.idle and not problem_with(self.state):
             request = request_from(self.viewer, self.state).with_estimate()
-            self._launch(request, self._whole_outputs(), lambda control: solve(request, control))
+            self._launch(request, self._whole_outputs(), partial(solve, request, self._learner))
 
     def preview(self) -> None:
         state, image = self.state, self.state.image
@@ -74,10 +77,10 @@ class Fills(Controller):
         if self._preview is None or self._preview.source is not image:
             self._drop_preview()
             self._preview = Outputs(self.viewer, image, "preview")
-        self._launch(request, self._preview, lambda control: solve(request, control))
+        self._launch(request, self._preview, partial(solve, request, self._learner))
 
     def refill(self, request: Request, strokes: Strokes) -> None:
-        self._launch(request, self._whole_outputs(), lambda control: strokes.refill(request, control), True)
+        self._launch(request, self._whole_outputs(), partial(strokes.refill, request, self._learner), True)
 
     def on_removed(self, layer: Layer) -> None:
         if (gone := self._results.pop(layer, None)) is not None:
@@ -106,6 +109,10 @@ class Fills(Controller):
         if self._prepared is not None:
             self._prepared.remove(PENDING)
             self._prepared = None
+
+    def _on_image(self) -> None:
+        self._learner = Learner()
+        self._publish()
 
     def _prepare(self) -> None:
         """As soon as there is a mask, so that the first Run or stroke need not wait for a layer."""
@@ -174,6 +181,8 @@ class Fills(Controller):
         for update in updates:
             if isinstance(update, Tick):
                 task.records.append(update.record)
+            elif isinstance(update, Request):
+                task.request = update
             elif isinstance(update, Picture):
                 picture, transforms, steps = update, update.transforms or transforms, len(task.records)
         if picture is None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from napari.components import ViewerModel
 
+from ..._completion.trust.warnings import UNSOUND_RIM
 from ..jobs.control import Control
 from ..jobs.maps import filled_spot
 from ..jobs.request import Fill
@@ -54,6 +55,9 @@ class Reporting(Controller):
             # A run that has begun meanwhile has taken the figures away.
             if measured is not None and state.figures:
                 state.scores, state.rim, state.spot = measured
+                if state.rim is not None:
+                    # The rim's own line says as much, and has the button that mends it.
+                    state.warnings = tuple(each for each in state.warnings if each != UNSOUND_RIM)
                 state.figures = describe(fill, state.axes, state.scores.whole)
 
         if not fill.tiled:
@@ -80,8 +84,9 @@ def describe(fill: Fill, axes: tuple[Axis, ...], scores: dict[str, float] | None
         )
     axis, reason = result.parameters.get("slice_axis"), result.parameters.get("slice_axis_from")
     if axis is not None and reason and axis < len(axes):
-        name = "" if axes[axis].name == f"axis {axis}" else f" ({axes[axis].name})"
-        lines.append(f"Band axis {axis}{name}, from {reason}")
+        name = axes[axis].name
+        aside = "" if name == f"axis {axis}" or reason.endswith(name) else f" ({name})"
+        lines.append(f"Band axis: {axis}{aside}, taken from {reason}")
     return "\n".join(lines)
 
 

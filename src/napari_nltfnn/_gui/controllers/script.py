@@ -10,6 +10,10 @@ from ..jobs.request import Fill, PaintedMask, RandomMask, Request, ValueMask
 from ..viewer.geometry import full_resolution
 from ..viewer.outputs import FILLED_KEY, LEFT_KEY, Outputs
 
+_PART_ALONE = (
+    "# The preview learned from the whole image. This call sees only its part, so the fill can differ."
+)
+
 
 def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
     """Raises ValueError, with what to do about it, if no call repeats the result."""
@@ -28,7 +32,11 @@ def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
         raise ValueError("The image's data was replaced after this run. Press Run, then copy.")
     request, result = fill.request, fill.result
     crop = "" if request.preview is None else _subscript(request.preview)
-    keywords = [f"{name}={value!r}" for name, value in result.settings.items()]
+    settings, axis = result.settings, result.parameters.get("slice_axis")
+    # A plain array has no names, and a part of one may not show which axis holds the bands.
+    if axis is not None and (request.axis_names or crop):
+        settings = {"slice_axis": axis} | settings
+    keywords = [f"{name}={value!r}" for name, value in settings.items()]
     if fill.left is not None:
         keywords.append(f"leave={_leave(viewer, outputs, fill)}")
     if request.reference is not None and outputs.reference in viewer.layers:
@@ -41,6 +49,7 @@ def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
         "",
         f"data = {_array(outputs.source, crop)}",
         f"missing = {_missing(viewer, outputs, fill)}",
+        *[_PART_ALONE] * (request.shape != tuple(request.data.shape) and request.learns),
         f"result = complete(data, missing, {', '.join(keywords)})",
     ]
     return "\n".join(lines) + "\n"

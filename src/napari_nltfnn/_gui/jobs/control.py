@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from ..._arrays.lazy import LazyArray, mapped
+
 # At most this share of a job's time goes into making pictures.
 _PICTURE_SHARE = 0.15
 
@@ -57,6 +61,15 @@ class Control:
         self.wait_while_paused()
         if self.stopped.is_set():
             raise Stopped
+
+    def stoppable(self, array: Any) -> LazyArray:
+        """The same values, with a checkpoint at each read."""
+
+        def checked(values: np.ndarray) -> np.ndarray:
+            self.checkpoint()
+            return values
+
+        return mapped(checked, array.dtype, array)
 
     def send(self, update: Any) -> None:
         with self._changed:

@@ -11,8 +11,10 @@ from ..._completion.result import Record, Transforms
 from ..._settings import Settings
 
 _SAMPLE = 100_000
-# A live picture takes the energies from this many fibres along each axis.
-LIVE_FIBRES = 2048
+# The energies are taken from this many fibres along each axis.
+_FIBRES = 2048
+# An L whose rows have moved by less than this, in the root mean square, is its start in all but name.
+_LEAST_CHANGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Tick:
 class AxisTransform:
     axis: int
     matrix: np.ndarray
-    change: np.ndarray  # since the start
+    change: np.ndarray  # from the fixed transform that the method starts from or falls back on
     energy: np.ndarray  # each transformed slice's share of the whole
     limits: tuple[float, float]  # magnitudes that suit a colour bar, for the matrix and for its change
     start_name: str
@@ -57,30 +59,32 @@ def value_range(data: np.ndarray) -> tuple[float, float]:
     return (low, high) if low < high else (low, low + (abs(low) or 1))
 
 
-def picture_of(data: np.ndarray, transforms: Transforms, settings: Settings, fibres: int) -> Picture:
-    return Picture(data, value_range(data), describe_transforms(data, transforms, settings, fibres))
+def picture_of(data: np.ndarray, transforms: Transforms, settings: Settings, bands: int | None) -> Picture:
+    return Picture(data, value_range(data), describe_transforms(data, transforms, settings, bands))
 
 
 def describe_transforms(
-    data: np.ndarray, transforms: Transforms, settings: Settings, fibres: int
+    data: np.ndarray, transforms: Transforms, settings: Settings, bands: int | None
 ) -> tuple[AxisTransform, ...]:
+    """The band axis comes first."""
     from ..._algebra.threads import single_threaded_blas
     from ..._solvers import method_for
 
-    described = []
+    method, part, described = method_for(settings), data[transforms.window], []
     for axis, matrix in enumerate(transforms):
         if len(matrix) == 1:
             continue
-        part = data[transforms.window]
-        with single_threaded_blas():
-            energy = slice_energies(part, matrix, _axes_of(axis, transforms, part.shape), fibres)
-        start_name, start = _start_of(matrix, method_for(settings).start_transform)
+        start_name, start = _start_of(matrix, method.start_transform)
         change = matrix - start
+        # The band model learns along one axis only. Others that are very long have a DCT in blocks.
+        may_learn = axis == bands or not method.learns
+        learned = bool(may_learn and np.linalg.norm(change) > _LEAST_CHANGE * np.sqrt(len(matrix)))
+        with single_threaded_blas():
+            axes = _axes_of(axis, transforms, part.shape)
+            energy = slice_energies(part, matrix, axes, centred=learned and method.learns)
         limits = (_magnitude(matrix), _magnitude(change))
-        described.append(
-            AxisTransform(axis, matrix, change, energy, limits, start_name, np.abs(change).max() > 1e-5)
-        )
-    return tuple(described)
+        described.append(AxisTransform(axis, matrix, change, energy, limits, start_name, learned))
+    return tuple(sorted(described, key=lambda each: each.axis != bands))
 
 
 def _axes_of(axis: int, transforms: Transforms, shape: tuple[int, ...]) -> list[int]:
@@ -89,15 +93,16 @@ def _axes_of(axis: int, transforms: Transforms, shape: tuple[int, ...]) -> list[
     return [other for other in ranked_axes(shape) if other in folded] if axis in folded else [axis]
 
 
-def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], fibres: int) -> np.ndarray:
-    """The share of ‖data‖² in each slice of data ×_axes matrix, from at most `fibres` fibres."""
+def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], centred: bool) -> np.ndarray:
+    """The share of ‖data‖² in each slice of data ×_axes matrix, with or without the mean fibre."""
     moved = np.moveaxis(data, axes, range(-len(axes), 0))[None]
     outer = moved.shape[: -len(axes)]
     count = math.prod(outer)
-    chosen = np.random.default_rng(0).choice(count, fibres, False) if count > fibres else np.arange(count)
+    chosen = np.random.default_rng(0).choice(count, _FIBRES, False) if count > _FIBRES else np.arange(count)
     sample = moved[np.unravel_index(chosen, outer)].reshape(len(chosen), -1).astype(np.float64)
     sample[~np.isfinite(sample)] = 0
     sample /= np.abs(sample).max() or 1
+    sample -= sample.mean(axis=0) * centred
     energy = np.sum(np.abs(sample.astype(np.float32) @ matrix.T) ** 2, axis=0, dtype=np.float64)
     return np.asarray(energy / (energy.sum() or 1))
 

@@ -77,10 +77,14 @@ class Request:
             return "the reference"
         return "the hidden voxels" if isinstance(self.mask, RandomMask) else None
 
+    @property
+    def learns(self) -> bool:
+        """Whether the method learns from the whole image and tunes itself, as the published ones do not."""
+        return self.settings.method == "nltfnn" and self.settings.preset != "paper"
+
     def with_estimate(self) -> "Request":
         """Without a truth, even a published method holds out, unless the user said otherwise."""
-        tunes_itself = self.settings.method == "nltfnn" and self.settings.preset != "paper"
-        if self.truth or tunes_itself or self.settings.holdout is not None:
+        if self.truth or self.learns or self.settings.holdout is not None:
             return self
         return replace(self, settings=replace(self.settings, holdout=True))
 

@@ -1,4 +1,4 @@
-"""Damage that the paint missed. It counts as sound data, so the fill beside it takes on its values.
+"""Damage that the paint missed. It stays in the result, and the fill beside it can take on its values.
 
 A rim is made of unpainted voxels that are joined to the hole, look like what lies under the paint, and lie
 far outside the values a little further off in their own slice.
@@ -37,9 +37,7 @@ class Rim:
 
     @property
     def warning(self) -> str:
-        return (
-            f"{self.count:,} voxels beside the mask look like the damage under it, and bleed into the fill."
-        )
+        return f"{self.count:,} voxels beside the mask look like the damage under it, and can tint the fill."
 
 
 def find_rim(fill: Fill, control: Control) -> Rim | None:

@@ -1,6 +1,7 @@
 """A run on the whole image or on the part in view."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,14 +9,18 @@ import numpy as np
 from ..._completion.result import Progress, Result
 from .. import warm_up
 from .control import Control
-from .pictures import LIVE_FIBRES, Picture, Tick, picture_of
+from .learner import Learner
+from .pictures import Picture, Tick, picture_of
 from .request import Fill, Request
 
 if TYPE_CHECKING:
+    from ..._completion.learning import Learned
     from ..._completion.run import Run
 
 
 def drive(run: "Run", control: Control, picture: Callable[[Progress], Picture]) -> Result:
+    if getattr(run, "takes_rounds", True):
+        warm_up.wait(control, run.settings.preset)
     with control.interrupting(run.stop):
         for progress in run:
             control.send(Tick(progress.record, progress.fraction))
@@ -41,28 +46,43 @@ def refuse_if_too_large(request: Request, advice: str) -> None:
         )
 
 
-def solve(request: Request, control: Control) -> Fill:
-    warm_up.wait(control, request.settings.preset)
+def solve(request: Request, learner: Learner, control: Control) -> Fill:
+    """A preview may be widened, and the request that it then fills is sent ahead of any picture."""
+    warm_up.wait(control, warm_up.BAND_MODEL)
     from ..._completion.run import Run
 
+    settings, learned = request.settings, None
     if request.preview is not None:
         refuse_if_too_large(request, "Zoom in further.")
+        learned = learner.learned_from(request.whole_inputs(), settings, control)
+        control.send(request := _with_all_bands(request, learned))
     elif not fits_in_memory(request):
         from .tiles import solve_in_tiles
 
+        warm_up.wait(control, settings.preset)
         return solve_in_tiles(request, control)
     inputs = request.inputs().loaded(control.checkpoint)
+    learned = learned or learner.learned_from(inputs, settings, control)
     control.checkpoint()
-    settings = request.settings
+    bands = learned.axes.bands
     result = drive(
-        Run(inputs, settings),
+        Run(inputs, settings, learned=learned),
         control,
-        lambda progress: picture_of(progress.estimate(), progress.transforms, settings, LIVE_FIBRES),
+        lambda progress: picture_of(progress.estimate(), progress.transforms, settings, bands),
     )
     # Without one step there is no estimate to keep.
     if not result.history:
         control.checkpoint()
-    control.send(last := picture_of(result.data, result.transforms, settings, LIVE_FIBRES))
+    control.send(last := picture_of(result.data, result.transforms, settings, bands))
     count = int(np.count_nonzero(result.filled))
     left = inputs.read().left if inputs.unusable else None
     return Fill(request, inputs.data, inputs.reference, result, count, transforms=last.transforms, left=left)
+
+
+def _with_all_bands(request: Request, learned: "Learned") -> Request:
+    """A spectrum is filled from its far bands too, so a preview takes them all if memory allows."""
+    window = list(request.window)
+    for axis in learned.whole_axes:
+        window[axis] = slice(0, request.data.shape[axis])
+    wider = replace(request, preview=tuple(window))
+    return wider if fits_in_memory(wider) else request

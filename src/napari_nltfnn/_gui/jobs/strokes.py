@@ -1,6 +1,7 @@
 """Fill as I paint: bring a result up to date with the mask, solving only the holes that changed."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -8,12 +9,17 @@ from scipy import ndimage
 from ..._arrays.boxes import Box, offset
 from ..._arrays.morphology import bounding_box, dilate
 from ..._completion.result import Progress, Result
-from ..._completion.windows import window_around
+from ..._inputs import Inputs
+from ..._settings import Settings
 from .. import warm_up
 from .control import Control
-from .pictures import LIVE_FIBRES, Picture, describe_transforms, value_range
+from .learner import Learner
+from .pictures import Picture, describe_transforms, value_range
 from .request import Fill, PaintedMask, Request, ValueMask
 from .solve import drive, refuse_if_too_large
+
+if TYPE_CHECKING:
+    from ..._completion.learning import Learned
 
 # More holes than this, as a proposed mask has, are solved in one run.
 _MOST_RUNS = 8
@@ -56,8 +62,8 @@ class Strokes:
         self._limits = value_range(self._source)
         self._start, self._loaded = None, True
 
-    def refill(self, request: Request, control: Control) -> Fill:
-        warm_up.wait(control, request.settings.preset)
+    def refill(self, request: Request, learner: Learner, control: Control) -> Fill:
+        warm_up.wait(control, warm_up.BAND_MODEL)
         if not self._loaded:
             self._load(request)
         painted = _painted(request)
@@ -69,9 +75,12 @@ class Strokes:
             self._restore(erased)
             control.send(Picture(self._data, self._limits))
         results: list[Result] = []
+        whole = self._inputs.with_mask("missing", painted).within(request.settings.max_distance)
+        whole, learned = whole.with_mask("leave", request.leave and request.leave.over(painted)), None
         for box, hole in holes:
             if not control.stopped.is_set():
-                results.append(self._solve(request, painted, box, hole, control))
+                learned = learned or learner.learned_from(whole, request.settings, control)
+                results.append(self._solve(whole, request.settings, learned, box, hole, control))
         control.send(Picture(self._data, self._limits))
         result, count = self._combined(request, results), int(np.count_nonzero(self._filled))
         left = request.leave and request.leave.missing(request.window)
@@ -85,14 +94,19 @@ class Strokes:
             array[box][erased[box]] = 0
 
     def _solve(
-        self, request: Request, painted: np.ndarray, box: Box, hole: np.ndarray, control: Control
+        self,
+        whole: Inputs,
+        settings: Settings,
+        learned: "Learned",
+        box: Box,
+        hole: np.ndarray,
+        control: Control,
     ) -> Result:
+        from ..._completion.planning import context_of
         from ..._completion.run import Run
 
-        window = window_around(box, painted.shape)
-        inner = offset(box, window, inward=True)
-        inputs = self._inputs.with_mask("missing", painted).within(request.settings.max_distance)
-        inputs = inputs.with_mask("leave", request.leave and request.leave.over(painted)).crop(window)
+        window = context_of(box, whole.shape, learned)
+        inputs, inner = whole.crop(window), offset(box, window, inward=True)
         filled = inputs.read(inner).fill
 
         def show(state: Progress | Result) -> Picture:
@@ -101,10 +115,10 @@ class Strokes:
             np.copyto(self._filled[box], filled, where=hole)
             for flags in (self._painted, self._unassessed):
                 flags[box] |= hole
-            self._transforms = describe_transforms(estimate, state.transforms, request.settings, LIVE_FIBRES)
+            self._transforms = describe_transforms(estimate, state.transforms, settings, learned.axes.bands)
             return Picture(self._data, self._limits, self._transforms)
 
-        result = drive(Run(inputs, request.settings), control, show)
+        result = drive(Run(inputs, settings, learned=learned), control, show)
         if result.history or result.status != "stopped":
             control.send(show(result))
         if result.status != "stopped":

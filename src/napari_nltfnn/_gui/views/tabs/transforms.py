@@ -13,7 +13,7 @@ from ..plots import MARGINS, Colours, CurvePlot, make_still, series_colour, styl
 from ..widgets import button, caption, narrow, row
 from .base import Tab
 
-ROWS, START, MATRIX, CHANGE = "First rows", "Rows at the start", "Matrix", "Change from start"
+ROWS, START, MATRIX, CHANGE = "First rows", "Without learning", "Matrix", "Change by learning"
 _CURVES = 4
 # Later rows swing faster than a screen has pixels, and blur into a moiré.
 _MAP_ROWS = 20
@@ -96,16 +96,22 @@ class TransformsTab(Tab):
                 [f"{axes[t.axis].name}: {'learned' if t.learned else 'fixed'}" for t in transforms]
             )
             self.axis.setCurrentIndex(transforms.index(shown))
-        size = "×".join(map(str, shown.matrix.shape))
-        origin = f"learned from the data. It started as the {shown.start_name}"
-        self.caption.setText(
-            f"This {size} L is {origin if shown.learned else f'fixed: the {shown.start_name}'}."
-        )
+        self.caption.setText(self._origin_of(shown))
         if as_curves:
             self._draw_rows(shown)
         else:
             self.plot.name_curves({})
             self._draw_map(shown)
+
+    def _origin_of(self, shown: AxisTransform) -> str:
+        subject = f"This {'×'.join(map(str, shown.matrix.shape))} L"
+        if not shown.learned:
+            return f"{subject} is in effect fixed: it is the {shown.start_name}."
+        if self.view.value == START:
+            return f"Without learning, L would be the {shown.start_name}."
+        if self.shows_change:
+            return f"The learned L minus the {shown.start_name}."
+        return f"{subject} is learned from the data."
 
     def _draw_rows(self, shown: AxisTransform) -> None:
         axis, at_start = self.state.axes[shown.axis], self.view.value == START
