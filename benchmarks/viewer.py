@@ -130,7 +130,7 @@ def main():
     from napari_nltfnn._gui import warm_up
 
     rest(0.2)
-    warming = spin(warm_up.start()["best"].is_set)
+    warming = spin(warm_up.start()["paper"].is_set)
     print(f"| volume | case | longest block, ms | most CPU, ms | over {TARGET_MILLISECONDS} ms | seconds |")
     print("|---|---|---:|---:|---:|---:|")
     if warming.size:

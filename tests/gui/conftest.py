@@ -1,6 +1,5 @@
 import gc
 import threading
-from functools import partial
 
 import npe2
 import pytest
@@ -19,7 +18,7 @@ def warm_solver():
     """Compiled once, here, and not by a second process."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(warm_up, "_compile_elsewhere", lambda preset: None)
-        assert warm_up.start()["best"].wait(300)
+        assert warm_up.start()["paper"].wait(300)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -69,28 +68,28 @@ class Gate:
         self.steps = self.free_steps = 0
         self.shapes = []
 
-    def hold(self, steps, canvas, workers):
-        for stage in steps(canvas, workers):
-            self.steps += 1
-            yield stage
-            self.reached.set()
-            while self.steps > self.free_steps and not self.open.is_set():
-                workers.map(self.open.wait, [0.005])
-            if self.error:
-                raise self.error
+    def wrap(self, task):
+        own_steps = task.steps
+
+        def steps(canvas, workers):
+            self.shapes.append(task.size)
+            for stage in own_steps(canvas, workers):
+                self.steps += 1
+                yield stage
+                self.reached.set()
+                while self.steps > self.free_steps and not self.open.is_set():
+                    workers.map(self.open.wait, [0.005])
+                if self.error:
+                    raise self.error
+
+        task.steps = steps
+        return task
 
 
 @pytest.fixture
 def gate(monkeypatch):
     gate, plan = Gate(), run.plan
-
-    def held_plan(voxels, *others):
-        gate.shapes.append(voxels.fill.size)
-        for task in (tasks := plan(voxels, *others)):
-            task.steps = partial(gate.hold, task.steps)
-        return tasks
-
-    monkeypatch.setattr(run, "plan", held_plan)
+    monkeypatch.setattr(run, "plan", lambda *arguments: [gate.wrap(task) for task in plan(*arguments)])
     yield gate
     gate.open.set()
 

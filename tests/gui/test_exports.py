@@ -145,7 +145,7 @@ def test_a_huge_lazy_image_can_be_painted_previewed_and_stopped_without_being_lo
     user, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(tiles, "_scratch_parent", lambda: tmp_path)
-    huge = zarr.full((2000, 2000, 2000), 7, chunks=(1, 500, 500), dtype="float32")
+    huge = zarr.full((2000, 2000, 2000), 7, chunks=(40, 100, 100), dtype="float32")
     user.viewer.add_image(huge, name="huge", contrast_limits=(0, 9))
     user.new_mask().brush_size = 3
     user.mask.paint((999, 999, 999), 1)

@@ -95,3 +95,13 @@ def test_a_sound_image_is_spared_and_a_dead_column_is_found_and_filled(user):
     user.settle()
     np.testing.assert_array_equal(user.state.mask.data, volume == 0)
     assert np.abs(user.run().data - SOUND).max() < 0.1
+
+
+def test_what_is_to_be_left_alone_is_not_searched(user):
+    other = np.s_[5:6, 0:90, 40:41]
+    user.viewer.add_image(np.where(marked(COLUMN, other), 0, SOUND))
+    user.choose(user.advanced.leave, user.viewer.add_labels(marked(np.s_[:, :, 30:50])))
+    user.press(user.form.find_damage)
+    user.settle()
+    np.testing.assert_array_equal(user.state.mask.data, marked(COLUMN))
+    assert user.bar.run.isEnabled()

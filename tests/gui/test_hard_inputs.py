@@ -54,7 +54,7 @@ def test_stop_while_paused(user, gate):
 
 
 def test_stop_while_the_solver_is_still_being_compiled(user):
-    user.open_damaged()
+    user.open_sampled()
     ready = warm_up.start()["fast"]
     ready.clear()
     try:

@@ -181,7 +181,8 @@ def test_leave_distance_and_bounds_reach_the_fill_the_metadata_and_the_copied_ca
     np.testing.assert_array_equal(user.run_copied_script().data, expected.data)
     layer.data[:] = 0
     np.testing.assert_array_equal(user.run_copied_script().data, expected.data)
-    user.choose(user.advanced.leave, user.mask)
+    layer.data[HOLE] = 1
+    user.choose(user.form.mask_layer, layer)
     assert "both" in user.bar.status.text()
 
 

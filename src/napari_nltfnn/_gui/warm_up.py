@@ -7,40 +7,36 @@ import sys
 import threading
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
+from .._settings import Settings
 from .jobs.control import Control
 
-BAND_MODEL = "band model"
-# In the order in which a newcomer needs them.
-_STAGES = (BAND_MODEL, "fast", "best")
+# The other published methods share the compiled code of "paper".
+_PRESETS = ("fast", "best", "paper")
 _log = logging.getLogger(__name__)
 
 
-def exercise(stage: str) -> None:
+def exercise(preset: str) -> None:
     """A run so small that its time is that of compiling, or of reading numba's cache."""
     from .. import complete
 
     volume = np.sin(np.indices((8, 20, 20)).sum(axis=0) / 5, dtype=np.float32)
-    draws = np.random.default_rng(0).random(volume.shape)
-    if stage == BAND_MODEL:
-        hole = np.zeros(volume.shape, bool)
-        hole[3:5, 8:12, 8:12] = True
-        complete(volume + draws / 100, hole | (draws < 0.002), slice_axis=0)
-    else:
-        # Without a tau, hold-out might leave total variation out, and its kernel uncompiled.
-        complete(volume, draws < 0.5, preset=stage, tau=0.01)
+    # Without a tau, hold-out might leave total variation out, and its kernel uncompiled.
+    missing = np.random.default_rng(0).random(volume.shape) < 0.5
+    complete(volume, missing, preset=preset, tau=0.01, max_iterations=3 if preset == "paper" else None)
 
 
-def _compile_elsewhere(stage: str) -> None:
+def _compile_elsewhere(preset: str) -> None:
     """Fill numba's cache from another process: compiling holds the GIL, which makes the viewer stutter."""
     # In a frozen application, the executable is the application itself.
     if getattr(sys, "frozen", False):
         return
     with suppress(OSError):
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, stage],
+            [sys.executable, "-P", "-m", __name__, preset],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -51,10 +47,12 @@ def _compile_elsewhere(stage: str) -> None:
 
 
 def _warm_up(ready: dict[str, threading.Event]) -> None:
-    for stage, event in ready.items():
+    for preset, event in ready.items():
         try:
-            _compile_elsewhere(stage)
-            exercise(stage)
+            # Holes need nothing compiled, so they can be filled as soon as this is loaded.
+            import_module(".._completion.run", __package__)
+            _compile_elsewhere(preset)
+            exercise(preset)
         except Exception:
             # The first real run meets the same fault, and shows it.
             _log.debug("Warming up failed.", exc_info=True)
@@ -63,15 +61,15 @@ def _warm_up(ready: dict[str, threading.Event]) -> None:
 
 @cache
 def start() -> dict[str, threading.Event]:
-    """Once for each process. Each stage's event is set when it is ready."""
-    ready = {stage: threading.Event() for stage in _STAGES}
+    """Once for each process. Each preset's event is set when it is ready."""
+    ready = {preset: threading.Event() for preset in _PRESETS}
     threading.Thread(target=_warm_up, args=(ready,), name="nltfnn-warm-up", daemon=True).start()
     return ready
 
 
-def wait(control: Control, stage: str) -> None:
-    """For the band model or a preset. Unlike compiling, this wait can be stopped."""
-    ready = start()[stage if stage in _STAGES else "fast"]
+def wait(control: Control, settings: Settings) -> None:
+    """Unlike compiling, this wait can be stopped."""
+    ready = start()[settings.preset if settings.method == "nltfnn" else "paper"]
     if not ready.is_set():
         control.send("Preparing the solver, which takes longest the first time…")
     while not ready.wait(0.05):
@@ -79,5 +77,5 @@ def wait(control: Control, stage: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or _STAGES:
+    for name in sys.argv[1:] or _PRESETS:
         exercise(name)

@@ -27,6 +27,7 @@ class Choosing(Controller):
         state.on("image", self._on_image)
         state.on("typed", self._choose_axes)
         state.on("fill", self._on_fill)
+        state.on("leave", self._on_leave)
         state.on(_CHOICES, self._check)
 
     def attach(self) -> None:
@@ -88,6 +89,11 @@ class Choosing(Controller):
             if state.mask is None and state.no_data and state.fill_no_data:
                 state.kind = VALUE
         self._check()
+
+    def _on_leave(self) -> None:
+        """A new layer is taken for the mask, until the user says that it is for this."""
+        if self.state.mask is self.state.leave:
+            self.state.mask = None
 
     def _on_fill(self) -> None:
         if (fill := self.state.fill) and fill.result.parameters.get("slice_axis_from") == "the data":

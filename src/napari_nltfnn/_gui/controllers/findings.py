@@ -5,10 +5,12 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from ..jobs.damage import Found, find
+from ..jobs.request import ValueMask
 from ..state import Notice, State
-from ..viewer import camera, geometry, io
+from ..viewer import camera, geometry
 from .base import Controller
 from .painting import Painting
+from .requests import problem_beside_mask, request_from
 from .runner import Runner
 
 _NONE = np.zeros(0, np.intp)
@@ -29,24 +31,24 @@ class Findings(Controller):
     def find(self) -> None:
         state, image = self.state, self.state.image
         assert image is not None
-        try:
-            slice_axis = state.settings().slice_axis
-        except ValueError as error:
-            state.set_failure(str(error))
+        if problem := problem_beside_mask(state):
+            state.set_failure(problem)
             return
-        data, names = geometry.full_resolution(image), io.axis_names(image)
+        request = request_from(self.viewer, state, mask=ValueMask(None))
 
         def done(found: Found | None) -> None:
-            if found is None or image is not state.image or data is not geometry.full_resolution(image):
+            if (
+                found is None
+                or image is not state.image
+                or request.data is not geometry.full_resolution(image)
+            ):
                 return
             if found.findings:
                 self._adopt(found)
             else:
                 state.notice = Notice("No stripes, spikes, dim slices or gaps were found.")
 
-        self._runner.launch(
-            lambda control: find(data, image.rgb, slice_axis, names, control), done, state.set_failure
-        )
+        self._runner.launch(lambda control: find(request, control), done, state.set_failure)
 
     def go_to(self, number: int) -> None:
         finding, image = self.state.findings[number], self.state.image

@@ -97,8 +97,10 @@ class LiveFill(Controller):
         self._worker.start(differing, report, state.set_failure)
 
     def _refill(self, painted: np.ndarray) -> None:
-        assert self.state.result is not None
-        fill, request = self.state.result.fill, request_from(self.viewer, self.state, labels=painted)
+        outputs = self.state.result
+        assert outputs is not None
+        mask = PaintedMask(painted, outputs.source.rgb)
+        fill, request = outputs.fill, request_from(self.viewer, self.state, mask=mask)
         if self._strokes is None:
             start = fill if _can_continue(fill, request) else None
             if (fill is None and not painted.any()) or (start is not None and _has_mask(start, painted)):

@@ -75,9 +75,9 @@ def describe(fill: Fill, axes: tuple[Axis, ...], scores: dict[str, float] | None
         parts.append(f"PSNR {scores['psnr_filled']:.2f} dB where filled")
     elif estimate := _estimate(fill):
         parts.append(estimate + " in the last hole" * fill.by_strokes)
-    lines = [
-        "Preview: " * (fill.request.preview is not None) + " · ".join([*parts, f"{result.seconds:.1f} s"])
-    ]
+    if not fill.by_strokes:
+        parts.append(f"{result.seconds:.1f} s")
+    lines = ["Preview: " * (fill.request.preview is not None) + " · ".join(parts)]
     if scores:
         lines.append(
             f"Whole volume: {scores['psnr']:.2f} dB · SSIM {scores['ssim']:.4f} · RSE {scores['rse']:.4f}"

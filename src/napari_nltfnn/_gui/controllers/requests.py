@@ -16,9 +16,8 @@ def problem_with(state: State, blank_is_fine: bool = False) -> str | None:
     """Why a run can't start."""
     if problem := state.image_problem():
         return problem
-    image, mask, reference = state.image, state.mask, state.reference
+    image, mask = state.image, state.mask
     assert image is not None
-    shape = tuple(geometry.full_resolution(image).shape)
     if state.kind == PAINTED:
         if mask is None:
             return "Press New mask to paint, or Find the damage."
@@ -29,6 +28,13 @@ def problem_with(state: State, blank_is_fine: bool = False) -> str | None:
             return (
                 f"Nothing is missing yet: {'draw' if isinstance(mask, Shapes) else 'paint'} over the damage."
             )
+    return problem_beside_mask(state)
+
+
+def problem_beside_mask(state: State) -> str | None:
+    image, mask, reference = state.image, state.mask, state.reference
+    assert image is not None
+    shape = tuple(geometry.full_resolution(image).shape)
     if (leave := state.leave) is not None:
         if state.kind == PAINTED and leave == mask:
             return f"“{leave.name}” is both the mask and what to leave alone, under Advanced."
@@ -76,24 +82,23 @@ def random_mask_of(state: State) -> RandomMask:
     return RandomMask(round(state.keep / 100, 6), state.seed)
 
 
+def _chosen_mask(viewer: ViewerModel, state: State, rgb: bool) -> Mask:
+    if (painted := state.painted_layer) is not None:
+        return PaintedMask(snapshot(viewer, state, painted), rgb)
+    return random_mask_of(state) if state.kind == RANDOM else ValueMask(number_in(state.value, "The value"))
+
+
 def request_from(
-    viewer: ViewerModel, state: State, preview: Box | None = None, labels: Any = None
+    viewer: ViewerModel, state: State, preview: Box | None = None, mask: Mask | None = None
 ) -> Request:
-    """Only when there is no problem. `labels` stands in for a new snapshot of the mask."""
+    """Only when there is no problem. `mask` stands in for the one that the form has."""
     image, reference = state.image, state.reference
     assert image is not None
-    mask: Mask
-    if (painted := state.painted_layer) is not None:
-        mask = PaintedMask(snapshot(viewer, state, painted) if labels is None else labels, image.rgb)
-    elif state.kind == RANDOM:
-        mask = random_mask_of(state)
-    else:
-        mask = ValueMask(number_in(state.value, "The value"))
     shape = geometry.spatial_shape(image)
     sliders = [axis for axis in geometry.hidden_axes(viewer, image) if shape[axis] > 1]
     return Request(
         geometry.full_resolution(image),
-        mask,
+        mask or _chosen_mask(viewer, state, image.rgb),
         state.settings(),
         reference=None if reference is None else geometry.full_resolution(reference),
         rgb=image.rgb,

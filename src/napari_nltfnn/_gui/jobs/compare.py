@@ -64,7 +64,6 @@ class Standings:
 
 def compare(request: Request, names: list[str], control: Control) -> list["Outcome"]:
     """The outcomes, best first. Each method has its own defaults."""
-    warm_up.wait(control, "best" if "nltfnn:best" in names else "fast")
     from ..._comparison import Comparison, Update, settings_for
     from ..._comparison.slicing import slice_scores
 
@@ -74,7 +73,10 @@ def compare(request: Request, names: list[str], control: Control) -> list["Outco
     shared = {
         name: getattr(request.settings, name) for name in ("seed", "slice_axis", "max_distance", "bounds")
     }
-    comparison = Comparison(inputs, [settings_for(name, **shared) for name in names])
+    entries = [settings_for(name, **shared) for name in names]
+    for settings in entries:
+        warm_up.wait(control, settings)
+    comparison = Comparison(inputs, entries)
 
     def picture(label: str, estimate: np.ndarray) -> MethodPicture:
         return MethodPicture(label, Picture(estimate, value_range(estimate)))

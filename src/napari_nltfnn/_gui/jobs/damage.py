@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._arrays.boxes import Box
+from ..._arrays.lazy import LazyArray
 from .control import Control
+from .request import Request
 
 if TYPE_CHECKING:
     from ..._damage import Finding
@@ -17,13 +20,23 @@ class Found:
     voxels: list[np.ndarray]  # of each finding, as flat indices into the mask
 
 
-def find(data: Any, rgb: bool, slice_axis: int | None, names: Any, control: Control) -> Found:
+def find(request: Request, control: Control) -> Found:
+    """What is to be left alone is not searched."""
     from ..._damage import search
 
     control.send("Looking for damage…")
+    data, rgb, inputs = request.data, request.rgb, request.whole_inputs()
+    names: Any = request.axis_names
     if rgb and names is None:
         names = [*[None] * (data.ndim - 3), *"YXS"]
-    findings = search(data, slice_axis, names=names, checkpoint=control.checkpoint).findings
+
+    def left(box: Box) -> np.ndarray:
+        voxels = inputs.read(box)
+        return voxels.unknown & ~voxels.fill
+
+    ignored = LazyArray(data.shape, bool, left) if inputs.leave or inputs.unusable else None
+    axis = request.settings.slice_axis
+    findings = search(data, axis, names=names, checkpoint=control.checkpoint, ignored=ignored).findings
     shape, voxels = data.shape[: -1 if rgb else None], []
     for finding in findings:
         control.checkpoint()

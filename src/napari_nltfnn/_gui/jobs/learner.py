@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._inputs import Inputs
 from ..._settings import Settings
-from .. import warm_up
 from .control import Control
 
 if TYPE_CHECKING:
@@ -25,7 +24,6 @@ class Learner:
 
         New paint there means that it took damage for evidence, which costs the fill several dB.
         """
-        warm_up.wait(control, warm_up.BAND_MODEL)
         from ..._completion import limits
         from ..._completion.learning import learn
 

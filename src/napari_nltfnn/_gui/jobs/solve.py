@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 
 def drive(run: "Run", control: Control, picture: Callable[[Progress], Picture]) -> Result:
-    if getattr(run, "takes_rounds", True):
-        warm_up.wait(control, run.settings.preset)
+    warm_up.wait(control, run.settings)
     with control.interrupting(run.stop):
         for progress in run:
             control.send(Tick(progress.record, progress.fraction))
@@ -48,7 +47,6 @@ def refuse_if_too_large(request: Request, advice: str) -> None:
 
 def solve(request: Request, learner: Learner, control: Control) -> Fill:
     """A preview may be widened, and the request that it then fills is sent ahead of any picture."""
-    warm_up.wait(control, warm_up.BAND_MODEL)
     from ..._completion.run import Run
 
     settings, learned = request.settings, None
@@ -59,7 +57,7 @@ def solve(request: Request, learner: Learner, control: Control) -> Fill:
     elif not fits_in_memory(request):
         from .tiles import solve_in_tiles
 
-        warm_up.wait(control, settings.preset)
+        warm_up.wait(control, settings)
         return solve_in_tiles(request, control)
     inputs = request.inputs().loaded(control.checkpoint)
     learned = learned or learner.learned_from(inputs, settings, control)

@@ -11,7 +11,6 @@ from ..._arrays.morphology import bounding_box, dilate
 from ..._completion.result import Progress, Result
 from ..._inputs import Inputs
 from ..._settings import Settings
-from .. import warm_up
 from .control import Control
 from .learner import Learner
 from .pictures import Picture, describe_transforms, value_range
@@ -63,7 +62,6 @@ class Strokes:
         self._start, self._loaded = None, True
 
     def refill(self, request: Request, learner: Learner, control: Control) -> Fill:
-        warm_up.wait(control, warm_up.BAND_MODEL)
         if not self._loaded:
             self._load(request)
         painted = _painted(request)

@@ -5,6 +5,9 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+# At napari's own size, a name runs out of its panel.
+_FONT_SIZE = 9
+
 
 class SideBySide:
     """Hides every other layer, and on leaving puts back all that it changed."""
@@ -14,7 +17,7 @@ class SideBySide:
         self.content: str | None = None
         self._grid: dict[str, Any] = {}
         self._camera: dict[str, Any] = {}
-        self._layers: dict[Layer, tuple[bool, bool]] = {}
+        self._layers: dict[Layer, tuple[bool, bool, float]] = {}
 
     def show(self, content: str, layers: list[Layer]) -> None:
         viewer, grid = self._viewer, self._viewer.canvas.grid
@@ -25,7 +28,8 @@ class SideBySide:
         # Otherwise napari lays out the whole canvas again for each change.
         with viewer.layers.batched_update():
             for layer in viewer.layers:
-                self._layers.setdefault(layer, (layer.visible, layer.name_overlay.visible))
+                name = layer.name_overlay
+                self._layers.setdefault(layer, (layer.visible, name.visible, name.font_size))
                 _show(layer, layer in layers, layer in layers)
             grid.update({"stride": 1, "shape": (-1, -1), "spacing": 4, "enabled": True})
 
@@ -43,7 +47,7 @@ class SideBySide:
         viewer.scene.camera.update(self._camera)
 
 
-def _show(layer: Layer, visible: bool, named: bool) -> None:
+def _show(layer: Layer, visible: bool, named: bool, font_size: float = _FONT_SIZE) -> None:
     if layer.visible != visible:
         layer.visible = visible
-    layer.name_overlay.visible = named
+    layer.name_overlay.update({"font_size": font_size, "visible": named})

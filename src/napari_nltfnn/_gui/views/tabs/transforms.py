@@ -122,6 +122,8 @@ class TransformsTab(Tab):
         shares = ["" if at_start else f" ({_percent(share)})" for share in shown.energy[:_CURVES]]
         curves = {f"row {n}{shares[n]}": with_gaps(positions, values) for n, values in enumerate(rows)}
         self.plot.draw(curves, markers=False)
+        for number, name in enumerate(curves):
+            self.plot.curves[name].setZValue(-number)  # the weaker rows are noisier, and go behind
 
     def _draw_map(self, shown: AxisTransform) -> None:
         top = (shown.change if self.shows_change else shown.matrix)[:_MAP_ROWS].real
