@@ -106,3 +106,17 @@ def test_the_first_rows_of_the_band_axiss_l_are_the_scenes_spectra_and_the_other
     np.testing.assert_allclose(np.abs(rows[:3] @ components[:3].T), np.eye(3), atol=0.03)
     tab.axis.setCurrentIndex(1)
     assert "fixed: it is the identity" in tab.caption.text()
+
+
+def test_a_stroke_does_not_solve_a_lost_band_again_nor_fill_from_it(user):
+    cube = CUBE.copy()
+    cube[GLINT] = cube[35] = 20
+    user.viewer.add_image(cube, axis_labels=NAMES)
+    user.new_mask()
+    paint(user, 35)
+    band = user.run().data[35].copy()
+    user.form.live.value = True
+    paint(user, GLINT)
+    assert {record.stage for record in user.state.records} == {"band model", "holes"}
+    assert np.abs(user.result.data - CUBE)[GLINT].max() < 0.1
+    np.testing.assert_array_equal(user.result.data[35], band)

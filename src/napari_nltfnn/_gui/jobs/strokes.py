@@ -104,7 +104,11 @@ class Strokes:
         from ..._completion.run import Run
 
         window = context_of(box, whole.shape, learned)
-        inputs, inner = whole.crop(window), offset(box, window, inward=True)
+        inputs, inner = whole.crop(window).loaded(), offset(box, window, inward=True)
+        # The other holes in the window, such as a lost band, would cost time and spoil this one's estimate.
+        others = inputs.read().unknown.copy()
+        others[inner] &= ~hole
+        inputs = inputs.with_mask("leave", others)
         filled = inputs.read(inner).fill
 
         def show(state: Progress | Result) -> Picture:
