@@ -80,6 +80,10 @@ def test_a_click_goes_to_a_finding_and_the_list_goes_with_its_mask(user, tab):
     tab.list.itemClicked.emit(tab.list.item(2))
     assert user.viewer.dims.current_step[0] == 6 and user.viewer.scene.camera.zoom > 2 * zoom
     assert user.viewer.scene.camera.center[1:] == pytest.approx((60, 70))
+    user.open_tab(user.panels.spectrum)
+    user.until(lambda: user.state.spectrum)
+    np.testing.assert_array_equal(user.state.spectrum.before, SOUND[:, 60, 70])
+    user.open_tab(tab)
     user.viewer.layers.remove(user.mask)
     assert not tab.isVisible()
 

@@ -192,6 +192,7 @@ def test_shapes_are_laid_on_the_image_where_they_are_seen(user):
     user.form.brush.value, user.form.first_slice.value, user.form.last_slice.value = "A range", 3, 4
     result = user.run()
     np.testing.assert_array_equal(result.metadata["filled"], damaged() == 5)
+    assert shapes.face_color[0, 3] == 0
     np.testing.assert_array_equal(user.run_copied_script().data, result.data)
 
     user.form.brush.value, user.form.live.value = "This slice", True

@@ -118,7 +118,7 @@ def test_a_damaged_hyperspectral_cube(user, tmp_path):
     assert mask.data[damage].all()
 
     press(user, user.bar.run)
-    assert error_of(user.result.data, truth, damage) < error_of(cube, truth, damage) / 5
+    assert error_of(user.result.data, truth, damage) < error_of(cube, truth, damage) / 20
     assert not user.summary.rim.isVisible() and user.visible[-2] == "scene completed false colour"
     mouse.point_at(viewer, image, (31, 25))
     user.until(lambda: spectrum.caption.text() == "y = 31, x = 25")

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Layer
 
 from ..._completion.result import Record
 from ..jobs.control import Control
@@ -195,7 +195,7 @@ class Fills(Controller):
         if first:
             outputs.record(task.request.settings, "running")
             self._publish()
-            if isinstance(task.mask, Labels) and task.mask in self.viewer.layers:
+            if task.mask is not None and task.mask in self.viewer.layers:
                 masks.see_through(self.viewer, task.mask)
         if outputs.source is self.state.image:
             self.state.records, self.state.transforms = tuple(task.records[:steps]), transforms

@@ -25,7 +25,7 @@ class Spectra(Controller):
         self._reader, self._painter = self.new_worker(), self.new_worker()
         self._coloured: Outputs | None = None
         self._coloured_for: tuple[object, ...] = ()
-        self._pointing = False
+        self._pointing, self._on_screen = False, self._cursor_on_screen()
         self._read_soon = self.deferred(self._read, _CURSOR_MILLISECONDS)
         self._colour_soon = self.deferred(self._colour)
         self.listen(viewer.cursor.events.position, self._on_cursor)
@@ -45,8 +45,14 @@ class Spectra(Controller):
             self._read_soon()
             self._colour_soon()
 
+    def _cursor_on_screen(self) -> tuple[float, ...]:
+        hidden = self.viewer.dims.not_displayed
+        return tuple(at for axis, at in enumerate(self.viewer.cursor.position) if axis not in hidden)
+
     def _on_cursor(self, _: object) -> None:
-        self._pointing = True
+        # napari moves the cursor with the sliders too, wherever the mouse is.
+        earlier, self._on_screen = self._on_screen, self._cursor_on_screen()
+        self._pointing |= earlier != self._on_screen
         self._read_soon()
 
     def _on_spot(self) -> None:

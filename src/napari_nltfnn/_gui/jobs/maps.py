@@ -65,14 +65,14 @@ def filled_box(fill: Fill, position: tuple[int, ...]) -> Box | None:
 
 
 def filled_spot(fill: Fill) -> tuple[int, ...] | None:
-    """A filled voxel in the thick of the fill: halfway through the pixels with the most filled slices."""
+    """A filled voxel in the thick of the fill: the most central of the pixels with the most filled slices."""
     if fill.tiled or not fill.count:
         return None
     filled = fill.result.filled
     others = tuple(axis for axis in range(filled.ndim) if axis not in fill.request.plane)
     counts = np.count_nonzero(filled, axis=others, keepdims=True)
     deepest = np.argwhere(counts == counts.max())
-    spot = deepest[len(deepest) // 2]
+    spot = deepest[np.abs(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]
     fibre = tuple(slice(None) if axis in others else slice(at, at + 1) for axis, at in enumerate(spot))
     along = np.argwhere(filled[fibre])
     spot = spot + along[len(along) // 2] + [part.start for part in fill.request.window]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer, Shapes
 from napari.utils.colormaps import CyclicLabelColormap
 from scipy import ndimage
 
@@ -52,9 +52,13 @@ def is_huge(image: Image) -> bool:
     return math.prod(spatial_shape(image)) > _LARGEST_PLAIN_MASK
 
 
-def see_through(viewer: ViewerModel, mask: Labels) -> None:
-    """Draw only the outline, so that the fill shows. napari has no outlines in 3-D."""
-    if viewer.dims.ndisplay == 2 and not mask.contour:
+def see_through(viewer: ViewerModel, mask: Layer) -> None:
+    """Draw only the outline, so that the fill shows. Labels have no outlines in 3-D."""
+    if isinstance(mask, Shapes):
+        # Colours that the user chose may mean something, so only napari's own white is taken away.
+        if (white := (mask.face_color == 1).all(axis=1)).any():
+            mask.face_color = np.where(white[:, None], 0, mask.face_color)
+    elif isinstance(mask, Labels) and viewer.dims.ndisplay == 2 and not mask.contour:
         mask.contour, mask.opacity = 1, min(mask.opacity, 0.4)
 
 

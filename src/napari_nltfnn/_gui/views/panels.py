@@ -73,6 +73,7 @@ class Panels(QWidget):
         ):
             tabs.addTab(tab, tab.title)
         tabs.setCurrentWidget(self.convergence)
+        tabs.setElideMode(Qt.TextElideMode.ElideRight)
         tabs.setMinimumHeight(_LEAST_TAB_HEIGHT)
         tabs.setStyleSheet("QTabBar::tab { padding: 3px 3px; min-width: 0 }")
         return tabs
