@@ -1,35 +1,42 @@
-"""Tiles: peak memory, the PSNR that they cost, and two workers against one.
+"""Tiles: their peak memory, the PSNR that they cost, and two workers against one.
 
-python benchmarks/tiles.py DATA_FOLDER
+python benchmarks/tiles.py DATA [--only holes scattered workers]
+
+DATA also holds real/jasper_ridge.npz.
 """
 
-import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import zarr
+from common import check, load, main, print_table
 
 from napari_nltfnn._arrays.boxes import blocks
 from napari_nltfnn._masks import lazy_random_mask
 
 RATE = 0.3
+HEADINGS = ["volume", "tiles", "peak", "PSNR", "time"]
+# A child of this process would start with this process's peak, so a small one stands between them.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
 
 
-def write_case(folder, volume, repeat):
-    """`volume` repeated along rows and columns: the truth, and a copy with NaN under the standard mask."""
+def write_case(folder, volume, repeat, mask_of):
+    """`volume` repeated along rows and columns: the truth, and a copy with NaN under the mask."""
     folder.mkdir()
     shape = (volume.shape[0] * repeat, volume.shape[1] * repeat, volume.shape[2])
     truth, holed = (
-        zarr.create_array(folder / name, shape=shape, dtype="f4", chunks=(128, 128, shape[2]))
+        zarr.create_array(folder / name, shape=shape, dtype="f4", chunks=(64, 64, shape[2]))
         for name in ("truth.zarr", "in.zarr")
     )
-    missing = lazy_random_mask(shape, RATE)
+    missing = mask_of(shape)
     for box in blocks(shape):
         indices = (np.arange(part.start, part.stop) % n for part, n in zip(box, volume.shape, strict=True))
         truth[box] = block = volume[np.ix_(*indices)]
@@ -37,45 +44,75 @@ def write_case(folder, volume, repeat):
     return folder
 
 
+def random_gaps(shape):
+    return lazy_random_mask(shape, RATE)
+
+
+def holes_and_stripes(shape):
+    """Twelve squares of 40 pixels lack 50 bands each, and 1% of the columns are dead in one band each."""
+    generator = np.random.default_rng(0)
+    missing = np.broadcast_to(generator.random(shape[1:]) < 0.01, shape).copy()
+    for row, column, band in generator.integers(np.subtract(shape, (40, 40, 50)), size=(12, 3)):
+        missing[row : row + 40, column : column + 40, band : band + 50] = True
+    return missing
+
+
 def run_command(case, *flags):
-    """The command in a process of its own: its report, with its peak memory and wall time added."""
-    command = [
-        sys.executable,
-        "-m",
-        "napari_nltfnn",
-        "complete",
-        "in.zarr",
-        "out.zarr",
-        "--overwrite",
-        "--quiet",
-    ]
-    began = time.perf_counter()
-    with subprocess.Popen([*command, "--report", "report.json", *flags], cwd=case) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"The command failed with {flags}.")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return json.loads((case / "report.json").read_text()) | {
-        "peak": peak,
-        "wall": time.perf_counter() - began,
-    }
+    """The command in a process of its own: its report, with its peak memory and its true PSNR added."""
+    command = [sys.executable, "-m", "napari_nltfnn", "complete", "in.zarr", "out.zarr", "--overwrite"]
+    command += ["--quiet", "--report", "report.json", *flags]
+    peak = int(subprocess.check_output([sys.executable, "-c", LAUNCHER, *command], cwd=case))
+    return json.loads((case / "report.json").read_text()) | {"peak": peak, "psnr": psnr(case)}
 
 
 def psnr(case):
-    """Over the whole volume, whose peak is 1, from the files alone."""
-    truth, result = (zarr.open_array(case / name, mode="r") for name in ("truth.zarr", "out.zarr"))
-    squares = sum(np.sum((result[box] - truth[box]) ** 2, dtype=np.float64) for box in blocks(truth.shape))
-    return -10 * np.log10(squares / truth.size)
-
-
-def describe(label, report, score):
-    tiles = report["parameters"].get("tiles")
-    pieces = f"{tiles['count']} tiles of {tuple(tiles['shape'])}" if tiles else "one piece"
-    print(
-        f"{label}: {np.prod(report['shape']) / 1e6:.1f} million voxels in {pieces}, "
-        f"peak {report['peak'] / 1e9:.2f} GB, {score:.2f} dB, {report['wall']:.0f} s",
-        flush=True,
+    """Over the filled voxels, with a peak of 1, from the files alone."""
+    truth, holed, result = (
+        zarr.open_array(case / f"{name}.zarr", mode="r") for name in ("truth", "in", "out")
     )
+    squares = count = 0
+    for box in blocks(truth.shape):
+        errors = (result[box] - truth[box])[np.isnan(holed[box])]
+        squares, count = squares + np.sum(errors**2, dtype=np.float64), count + errors.size
+    return -10 * np.log10(squares / count)
+
+
+def row(name, report):
+    tiles = report["parameters"].get("tiles")
+    return [
+        f"{name}, {np.prod(report['shape']) / 1e6:.0f} million voxels",
+        f"{tiles['count']} of {'×'.join(map(str, tiles['shape']))}" if tiles else "whole",
+        f"{report['peak'] / 1e9:.2f} GB",
+        f"{report['psnr']:.2f} dB",
+        f"{report['seconds']:.0f} s",
+    ]
+
+
+def against_whole(name, case, megabytes):
+    # The first run also compiles the kernels, if need be, so it comes before those whose peak matters.
+    whole = run_command(case)
+    tiny = write_case(case.with_name("tiny"), np.random.default_rng(0).random((24, 24, 8)), 1, random_gaps)
+    libraries = run_command(tiny)["peak"]
+    tiled = {size: run_command(case, "--memory", f"{size}MB") for size in megabytes}
+    print_table(
+        HEADINGS, [row(name, whole), *(row(f"{name}, {size} MB", report) for size, report in tiled.items())]
+    )
+    print(f"Python and its libraries take {libraries / 1e9:.2f} GB.")
+    for size, report in tiled.items():
+        check(f"{size} MB: dB over the whole run", report["psnr"] - whole["psnr"], least=-0.5)
+        check(f"{size} MB: share of the budget used", (report["peak"] - libraries) / size / 1e6, most=1)
+
+
+def holes(folder):
+    with tempfile.TemporaryDirectory() as scratch:
+        case = write_case(Path(scratch, "cube"), load(folder, "real/jasper_ridge"), 4, holes_and_stripes)
+        against_whole("Jasper Ridge 4 × 4", case, (1000, 250))
+
+
+def scattered(folder):
+    with tempfile.TemporaryDirectory() as scratch:
+        case = write_case(Path(scratch, "cube"), load(folder, "pompoms"), 1, random_gaps)
+        against_whole("pompoms", case, (250,))
 
 
 def warm_up():
@@ -85,43 +122,24 @@ def warm_up():
     complete(values, values > RATE)
 
 
-def seconds_with(workers, case, memory):
+def seconds_with(count, case):
     from distributed import Client, LocalCluster
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
         client.run(warm_up)
-        report = run_command(case, "--memory", memory, "--scheduler", cluster.scheduler_address)
+        report = run_command(case, "--memory", "250MB", "--scheduler", cluster.scheduler_address)
     tiles = report["parameters"]["tiles"]["count"]
-    print(f"{workers} worker(s) of one thread: {tiles} tiles in {report['seconds']:.1f} s", flush=True)
+    print(f"{count} worker(s) of one thread: {tiles} tiles in {report['seconds']:.1f} s", flush=True)
     return report["seconds"]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds the volume as NAME.npz")
-    parser.add_argument("--volume", default="pompoms")
-    parser.add_argument("--repeat", type=int, default=3)
-    parser.add_argument("--memory", default="1GB")
-    parser.add_argument("--worker-memory", default="250MB", help="for the volume once, on the cluster")
-    arguments = parser.parse_args()
-    volume = np.load(arguments.data / f"{arguments.volume}.npz")["data"].astype(np.float32)
-    volume /= volume.max()
+def workers(folder):
     with tempfile.TemporaryDirectory() as scratch:
-        once = write_case(Path(scratch, "once"), volume, 1)
-        repeated = write_case(Path(scratch, "repeated"), volume, arguments.repeat)
-        # The first run also compiles the kernels, if need be, so it comes before the one whose peak matters.
-        describe("whole", run_command(once), whole := psnr(once))
-        report = run_command(repeated, "--memory", arguments.memory)
-        describe(
-            f"{arguments.repeat}×{arguments.repeat}, --memory {arguments.memory}",
-            report,
-            tiled := psnr(repeated),
-        )
-        print(f"tiles against whole: {tiled - whole:+.2f} dB", flush=True)
-        one, two = (seconds_with(workers, once, arguments.worker_memory) for workers in (1, 2))
-        print(f"two workers against one: {one / two:.2f} times as fast; those tiles give {psnr(once):.2f} dB")
+        case = write_case(Path(scratch, "cube"), load(folder, "pompoms"), 1, random_gaps)
+        one, two = (seconds_with(count, case) for count in (1, 2))
+    print(f"Two workers are {one / two:.2f} times as fast as one.")
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, holes, scattered, workers)

@@ -103,19 +103,25 @@ def plan_grid(
                 f"A volume of shape {shape} takes more than {_MOST_TILES:,} tiles of {size_text(memory)}. "
                 f"Whole, it needs {size_text(limits.memory_needed(shape, dtype, settings))} of memory."
             )
-    return Grid(shape, tuple(map(_spans, shape, counts)), memory)
+    # What the budget has to spare widens the overlaps, so that a hole at a tile's edge keeps more of its rim.
+    for spare in range(_OVERLAP + 1):
+        wider = [_length(length, count, spare) for length, count in zip(shape, counts, strict=True)]
+        if fits(tuple(wider), dtype, settings, memory):
+            tile = wider
+    return Grid(shape, tuple(map(_spans, shape, counts, tile)), memory)
 
 
 def _rise(share: np.ndarray) -> np.ndarray:
     return np.sin(np.pi / 2 * np.minimum(share, 1)) ** 2
 
 
-def _length(length: int, count: int) -> int:
+def _length(length: int, count: int, spare: int = 0) -> int:
     overlap = max(2, min(_OVERLAP, length // count // 3))
+    # No voxel may lie in three tiles of one row.
+    overlap = max(overlap, min(overlap + spare, length // (count + 1) - 2))
     return math.ceil((length + (count - 1) * overlap) / count)
 
 
-def _spans(length: int, count: int) -> tuple[tuple[int, int], ...]:
-    tile = _length(length, count)
+def _spans(length: int, count: int, tile: int) -> tuple[tuple[int, int], ...]:
     starts = ((length - tile) * place // max(1, count - 1) for place in range(count))
     return tuple((start, start + tile) for start in starts)
