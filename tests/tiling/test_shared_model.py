@@ -14,6 +14,7 @@ from napari_nltfnn._completion import learning, limits
 from napari_nltfnn._inputs import Inputs
 from napari_nltfnn._settings import Settings
 from napari_nltfnn._tiling import TiledRun, tiles_folder
+from napari_nltfnn._tiling.grid import plan_grid
 
 NOISE = 0.002
 RANDOM = np.random.default_rng(0)
@@ -56,9 +57,22 @@ def plain(tmp_path_factory):
 
 
 def test_a_tile_gets_bands_that_it_never_sees_from_the_rest_of_the_image(plain):
-    assert tuple(plain.parameters["tiles"]["shape"]) == (33, 33, 64)
+    assert tuple(plain.parameters["tiles"]["shape"]) == (34, 34, 64)
     assert (plain.parameters["slice_axis"], plain.parameters["slice_axis_from"]) == (2, "the data")
     assert rmse(plain.data, TRUTH, MISSING) < 1.5 * NOISE
+
+
+def test_tiles_keep_their_spectra_and_leave_room_for_a_direct_fill():
+    learned, shape = learning.learn(Inputs.of(TRUTH, MISSING), Settings()), (3000, 3000, 64)
+    sizes = {
+        memory: [
+            np.prod(plan_grid(shape, "f4", Settings(), memory, each).largest) for each in (learned, None)
+        ]
+        for memory in (250_000_000, 2_000_000_000)
+    }
+    assert sizes[250_000_000][0] < 0.7 * sizes[250_000_000][1]
+    assert sizes[2_000_000_000][0] == sizes[2_000_000_000][1]
+    assert plan_grid(shape, "f4", Settings(), budget((30, 30, 64)), learned).largest[2] == 64
 
 
 def test_a_cluster_is_sent_the_one_model(plain, fits, tmp_path):

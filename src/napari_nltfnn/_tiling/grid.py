@@ -24,6 +24,10 @@ _MOST_TILES = 100_000
 _WEIGHT_OF_SLICES = 0.25
 # The rest of the budget is for reading, and for what the allocator does not hand back.
 _SOLVER_SHARE = 0.85
+# A fill from the band model takes less memory a voxel than rounds do, but a large amount to begin with.
+_DIRECT_BYTES, _DIRECT_BYTES_A_VOXEL = 170_000_000, 60
+# Below this, smaller tiles would cost quality and still not fit.
+_LEAST_DIRECT_BUDGET = 230_000_000
 
 
 @dataclass(frozen=True)
@@ -84,11 +88,17 @@ def plan_grid(
     shape: tuple[int, ...], dtype: Any, settings: Settings, memory: int, learned: Learned | None = None
 ) -> Grid:
     """The largest tiles that fit. The longest side is cut first, but a spectrum only if no other can be."""
-    weights = np.ones(len(shape))
+    weights, most_voxels = np.ones(len(shape)), math.inf
     if learned is not None and learned.model is not None:
         weights[learned.axes.bands] = 0 if learned.whole_axes else _WEIGHT_OF_SLICES
+        if memory >= _LEAST_DIRECT_BUDGET:
+            most_voxels = (memory - _DIRECT_BYTES) / _DIRECT_BYTES_A_VOXEL
+
+    def allowed(tile: list[int]) -> bool:
+        return math.prod(tile) <= most_voxels and fits(tuple(tile), dtype, settings, memory)
+
     counts, tile = [1] * len(shape), list(shape)
-    while not fits(tuple(tile), dtype, settings, memory):
+    while not allowed(tile):
         sides = weights * tile
         axis = int(np.argmax(sides if sides.max() > _SHORTEST_CUT else tile))
         if tile[axis] <= _SHORTEST_CUT:
@@ -106,7 +116,7 @@ def plan_grid(
     # What the budget has to spare widens the overlaps, so that a hole at a tile's edge keeps more of its rim.
     for spare in range(_OVERLAP + 1):
         wider = [_length(length, count, spare) for length, count in zip(shape, counts, strict=True)]
-        if fits(tuple(wider), dtype, settings, memory):
+        if allowed(wider):
             tile = wider
     return Grid(shape, tuple(map(_spans, shape, counts, tile)), memory)
 
