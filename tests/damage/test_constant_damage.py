@@ -76,8 +76,9 @@ def test_images_and_four_axes():
         assert_found(scene(shape) * ~broken, broken)
 
 
-def test_damage_is_told_from_the_background_around_it():
-    data = scene() * ball((20, 22, 10), 15)
+@pytest.mark.parametrize("radius", [14, 15, 16, 17])
+def test_damage_is_told_from_the_background_around_it(radius):
+    data = scene() * ball((20, 22, 10), radius)
     broken = np.zeros(SHAPE, bool)
     broken[:, 20, 8] = broken[..., 13] = True
     assert_found(data * ~broken, broken)

@@ -208,8 +208,10 @@ def test_the_models_residuals_are_those_of_a_regression_on_the_known_bands():
     spectra = np.random.default_rng(0).normal(size=(500, 6)) @ (np.eye(6) + 0.5)
     spectra = spectra.astype(np.float32)
     model = BandModel.fit(spectra)
-    known = spectra[:, [1, 3, 5]]
-    expected = spectra[:, 0] - known @ np.linalg.lstsq(known, spectra[:, 0])[0]
+    covariance, known = np.linalg.inv(model.precision), [1, 3, 5]
+    np.testing.assert_allclose(covariance, np.cov(spectra.T), atol=0.4)
+    slopes = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known, 0])
+    expected = spectra[:, 0] - spectra[:, known] @ slopes
     spectra[:, [2, 4]] = np.nan
     # With bands missing, a residual is scaled down by as much as they would have helped.
     residuals = model.residuals(spectra)[:, 0]

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._algebra.gaussian import fit_gaussian
 from .robust import median, sample
 
 _MOST_SPECTRA = 8000
-_SPECTRA_A_COMPONENT = 10
-_LEAST_VARIANCE = 1e-5
 _REFITS = 2
 _FILL_STEPS = 8
 
@@ -85,16 +84,7 @@ class BandModel:
 
 
 def _precision(spectra: np.ndarray) -> np.ndarray:
-    """Components that too few spectra support share one variance, as in probabilistic PCA."""
-    rows = spectra.astype(np.float64)
-    count, bands = rows.shape
-    if count < bands:
-        _, singular, basis = np.linalg.svd(rows, full_matrices=False)
-        variances = singular**2 / max(count, 1)
-    else:
-        variances, vectors = np.linalg.eigh(rows.T @ rows / count)
-        variances, basis = variances[::-1], vectors.T[::-1]
-    kept = min(count // _SPECTRA_A_COMPONENT, bands - 1)
-    rest = max(variances[kept:].sum() / (bands - kept), 0) + _LEAST_VARIANCE
-    gains = 1 / (variances[:kept].clip(0) + _LEAST_VARIANCE) - 1 / rest
-    return (np.eye(bands) / rest + basis[:kept].T * gains @ basis[:kept]).astype(np.float32)
+    """Of whole spectra. The fit's own way with gaps is exact, but too dear where they are dense."""
+    if len(spectra) < 2:
+        return np.eye(spectra.shape[1], dtype=np.float32)
+    return fit_gaussian(spectra, np.zeros(spectra.shape, bool), rounds=0).precision.astype(np.float32)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._arrays.morphology import dilate
 from .band_model import BandModel
 from .findings import Finding, solid
 from .layout import BANDS, COLUMNS, ROWS, STACK
@@ -51,8 +52,11 @@ def _along(
     sensitivity = scan.sensitivity * min(1, scan.shape[along] / _LONG_LINE) ** 0.5
     for piece in scan.pieces([along], 2 * _NEARBY):
         # From here on, lines are columns.
-        lines, rounding = standardised(piece.values.swapaxes(along, ROWS))
-        strengths, signs = (each.swapaxes(along, ROWS) for each in evidence(lines, rounding, sensitivity))
+        values = piece.values.swapaxes(along, ROWS)
+        strengths, signs = evidence(*standardised(values), sensitivity)
+        if strengths.any():
+            strengths[_grazing(values)] = 0
+        strengths, signs = strengths.swapaxes(along, ROWS), signs.swapaxes(along, ROWS)
         for sign, fault in ((1, "high"), (-1, "low"), (0, "erratically")):
             for own, box in piece.flats((strengths > 0) & (signs == sign), [along]):
                 text = scan.layout.sentence(box, "reads", fault)
@@ -134,6 +138,14 @@ def _in_a_border(lines: np.ndarray, line: tuple[int, ...], inward: int) -> bool:
     steps = median(np.abs(median(np.diff(edge, axis=1), 0)), -1).ravel()
     unusual = np.fmax(_TIMES_THE_STEP_INSIDE * median(steps[_WIDEST_BORDER:], 0), _LEAST_OFFSET / 2)
     return bool((steps[inward:_WIDEST_BORDER] > unusual).any())
+
+
+def _grazing(values: np.ndarray) -> np.ndarray:
+    """The lines that run out of a blank background and along the outline of what was cut out of it."""
+    blank = values == np.fmin.reduce(values, None)
+    beside = dilate(blank, (0, 0, 1, 1)).sum(ROWS, keepdims=True)
+    own = blank.sum(ROWS, keepdims=True)
+    return (own > 0) & (beside - own > (values.shape[ROWS] - own) / 3)
 
 
 def _mostly_missing(lines: np.ndarray) -> np.ndarray:
