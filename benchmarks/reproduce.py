@@ -19,6 +19,7 @@ from common import VOLUMES, load, print_table, published
 from napari_nltfnn._comparison import label_of, settings_for
 from napari_nltfnn._comparison.store import Store
 from napari_nltfnn._comparison.study import Case, outcome_of
+from napari_nltfnn._inputs import Inputs
 
 METHODS = ("tnn", "tnn-dct", "tntv", "3dtnn", "3dlogtnn", "salts", "ltfnn", "nltfnn:paper", "t-ctv")
 CASES = (("road", 0.1), ("mri", 0.1), ("akiyo", 0.1), ("cloth", 0.1), ("road", 0.3), ("road", 0.5))
@@ -46,7 +47,7 @@ class Bench:
 
     def scores(self, volume, rate, name, **settings):
         """Ours, and the published ones or an empty mapping."""
-        case = Case.sampled(volume, load(self.data, volume), rate)
+        case = Case(volume, rate, Inputs.of(load(self.data, volume)).sampled(rate, seed=0))
         outcome = outcome_of(case, settings_for(name, **settings), self.store)
         print(
             f"{case.title}, {name} {settings or ''}: {outcome.psnr:.2f} dB, "

@@ -142,7 +142,8 @@ def test_axes_and_coordinates_come_from_xarray_or_the_caller():
     dates = np.datetime64("2021-04-01", "ns") + np.array([0, 1, 2, 4, 8, 16], "timedelta64[D]")
     part = Inputs.of(NAMED.assign_coords(time=dates)).crop(np.s_[2:5, 0:40, 3:5])
     assert part.axes == ("time", "lat", "lon")
-    assert [part.coordinates[0].tolist(), part.loaded().coordinates[2].tolist()] == [[2, 4, 8], [3, 4]]
+    days, _, columns = part.loaded().labels.coordinates
+    assert [days.tolist(), columns.tolist()] == [[2, 4, 8], [3, 4]]
     assert Inputs.of(X, axes="CYX").axes == ("band", "y", "x")
     assert Inputs.of(X).axes == Inputs.of(xarray.DataArray(X)).axes == (None, None, None)
 

@@ -28,10 +28,6 @@ class Case:
     sampling_rate: float | None
     inputs: Inputs = field(repr=False)
 
-    @classmethod
-    def sampled(cls, name: str, values: np.ndarray, rate: float, seed: int = 0) -> "Case":
-        return cls(name, rate, Inputs.of(values).sampled(rate, seed))
-
     @property
     def title(self) -> str:
         if self.sampling_rate is None:

@@ -126,10 +126,6 @@ class Inputs:
         return self.labels.axes
 
     @property
-    def coordinates(self) -> tuple[np.ndarray | None, ...]:
-        return self.labels.crop(self.box).coordinates
-
-    @property
     def unknown(self) -> LazyArray:
         """True where a voxel is no evidence."""
         return LazyArray(self.shape, bool, self._unknown)
