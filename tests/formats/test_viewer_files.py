@@ -114,3 +114,12 @@ def test_other_peoples_files_are_declined(tmp_path):
     assert all(
         reader.get_reader(str(tmp_path / name)) is None for name in ("table.dat", "sky.hdr", "gone.nii", ".")
     )
+
+
+@pytest.mark.parametrize("gain", [1, 10])
+def test_a_series_with_one_bright_volume_gets_its_contrast_slice_by_slice(gain, viewer, tmp_path):
+    series = np.random.default_rng(0).integers(0, 100, (6, 7, 3, 4), "int16")
+    series[..., 0] *= gain
+    nibabel.Nifti1Image(series, AFFINE).to_filename(tmp_path / "a.nii")
+    (layer,) = viewer.open(tmp_path / "a.nii", plugin=PLUGIN)
+    assert layer.auto_contrast == (gain == 10) and layer.contrast_limits[1] < 100

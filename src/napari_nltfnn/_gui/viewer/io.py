@@ -61,8 +61,8 @@ def layer_data(volume: Volume, name: str | None = None) -> LayerData:
     attributes = {"name": name, "rgb": rgb, "metadata": metadata, **placing.attributes_of(volume, count)}
     if volume.axis_names:
         attributes["axis_labels"] = volume.axis_names[:count]
-    if not rgb and (limits := _contrast_limits(volume)):
-        attributes["contrast_limits"] = limits
+    if not rgb:
+        attributes |= _contrast(volume)
     return as_layer_data(volume.data), attributes, "image"
 
 
@@ -146,22 +146,29 @@ def as_layer_data(data: Any) -> Any:
     return dask.array.from_array(data, chunks, name=False, fancy=False, meta=np.empty(0, data.dtype))
 
 
-def _contrast_limits(volume: Volume) -> tuple[float, float] | None:
-    """Without the no-data value: a −9999 would leave the picture white."""
-    if volume.nodata is None and isinstance(volume.data, np.ndarray) and volume.data.dtype.kind != "f":
-        return None
+def _contrast(volume: Volume) -> dict[str, Any]:
+    """Limits without the no-data value, since a −9999 would leave the picture white."""
     data = volume.data
+    if data.dtype == np.uint8 and volume.nodata is None:
+        return {}  # napari shows the whole of 0 to 255
     if not isinstance(data, np.ndarray):
         middle = zip(data.shape, compact_block(data.shape, 2**20), strict=True)
         data = data[tuple(slice((length - part) // 2, (length + part) // 2) for length, part in middle)]
+    low, high = _known_range(data, volume)
+    if not low < high:
+        return {}
+    # One bright volume or band, such as a diffusion scan's first, would leave the others black.
+    darkest, brightest = _known_range(data[tuple(length // 2 for length in data.shape[:-2])], volume)
+    dim = 0 < brightest - darkest < (high - low) / 4
+    return {"contrast_limits": (low, high), "auto_contrast": dim and volume.nodata is None}
+
+
+def _known_range(data: np.ndarray, volume: Volume) -> tuple[float, float]:
     low, high = np.inf, -np.inf
     for slab in slabs(data):
-        known = slab[
-            ~np.any([value_mask(slab, mark) for mark in (volume.nodata, *volume.more_nodata)], axis=0)
-        ]
-        if known.size:
+        if (known := slab[~value_mask(slab, volume.nodata, *volume.more_nodata)]).size:
             low, high = min(low, float(known.min())), max(high, float(known.max()))
-    return (low, high) if low < high else None
+    return low, high
 
 
 def _without_data(volume: Volume) -> Volume:
