@@ -247,3 +247,7 @@ def test_strokes_spare_what_is_to_be_left_alone(painting):
     painting.settle()
     assert painting.result.data[FIRST] == 1.5
     np.testing.assert_array_equal(painting.result.metadata["filled"], painting.mask.data > spared)
+    spared[:, 10:30, 340:360] = 1
+    painting.mask.paint(SECOND, 1)
+    painting.settle()
+    assert painting.result.data[SECOND] == 1.5 and "voxels filled" in painting.summary.figures.text()

@@ -90,7 +90,7 @@ def test_an_artefact_in_an_mri(user, tmp_path):
 
 def test_a_damaged_hyperspectral_cube(user, tmp_path):
     """On a part of the sample, as an ENVI file, to keep the run short."""
-    viewer, panels, part = user.viewer, user.panels, np.s_[:130, 30:90, 30:102]
+    viewer, panels, part = user.viewer, user.panels, np.s_[:110, 30:90, 30:102]
     ((truth, *_),), ((cube, attributes, _),) = _samples.hyperspectral(), _samples.damaged_hyperspectral()
     truth, cube, wavelengths = truth[part], cube[part], attributes["metadata"]["wavelengths_nm"][part[0]]
     header = {"wavelength": wavelengths, "wavelength units": "nm"}

@@ -9,6 +9,7 @@ from scipy import ndimage
 from ..._arrays.boxes import Box, offset
 from ..._arrays.morphology import bounding_box, dilate
 from ..._completion.result import Progress, Result
+from ..._completion.windows import window_around
 from ..._inputs import Inputs
 from ..._settings import Settings
 from .control import Control
@@ -103,7 +104,8 @@ class Strokes:
         from ..._completion.planning import context_of
         from ..._completion.run import Run
 
-        window = context_of(box, whole.shape, learned)
+        shape = whole.shape
+        window = context_of(box, shape, learned) if learned.sample else window_around(box, shape)
         inputs, inner = whole.crop(window).loaded(), offset(box, window, inward=True)
         # The other holes in the window, such as a lost band, would cost time and spoil this one's estimate.
         others = inputs.read().unknown.copy()
@@ -134,7 +136,7 @@ class Strokes:
         """The whole volume, with the figures of the last hole that was solved."""
         nothing = Result(self._data, self._filled, "converged", 0.0, request.settings.as_keywords())
         return replace(
-            results[-1] if results else nothing,
+            next((each for each in reversed(results) if each.status != "nothing missing"), nothing),
             data=self._data,
             filled=self._filled,
             uncertainty=None if self._unassessed.any() else self._uncertainty,
