@@ -53,7 +53,7 @@ def test_stop_while_paused(user, gate):
     assert user.result.metadata["status"] == "stopped" and user.bar.run.isEnabled()
 
 
-def test_stop_while_the_solver_is_still_being_compiled(user):
+def test_while_the_rounds_are_being_compiled_stop_works_and_a_hole_is_filled(user):
     user.open_sampled()
     ready = warm_up.start()["fast"]
     ready.clear()
@@ -62,10 +62,12 @@ def test_stop_while_the_solver_is_still_being_compiled(user):
         user.until(lambda: "Preparing" in user.bar.status.text())
         user.press(user.bar.stop)
         user.settle()
+        assert user.result is None and "Stopped" in user.summary.figures.text()
+        user.new_mask().data[HOLE] = 1
+        user.mask.refresh()
+        assert user.run().metadata["status"] == "converged"
     finally:
         ready.set()
-    assert user.result is None and "Stopped" in user.summary.figures.text()
-    assert user.run() is not None
 
 
 @pytest.mark.parametrize("victim", ["image", "mask", "result"])

@@ -5,6 +5,7 @@ import logging
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -67,11 +68,12 @@ def start() -> dict[str, threading.Event]:
     return ready
 
 
-def wait(control: Control, settings: Settings) -> None:
-    """Unlike compiling, this wait can be stopped."""
+def wait(control: Control, settings: Settings, needed: Callable[[], bool] = lambda: True) -> None:
+    """Unlike compiling, this wait can be stopped. `needed` is asked only while there is a wait."""
     ready = start()[settings.preset if settings.method == "nltfnn" else "paper"]
-    if not ready.is_set():
-        control.send("Preparing the solver, which takes longest the first time…")
+    if ready.is_set() or not needed():
+        return
+    control.send("Preparing the solver, which takes longest the first time…")
     while not ready.wait(0.05):
         control.checkpoint()
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._completion.result import Progress, Result
+from ..._inputs import Inputs
+from ..._settings import Settings
 from .. import warm_up
 from .control import Control
 from .learner import Learner
@@ -15,17 +17,38 @@ from .request import Fill, Request
 
 if TYPE_CHECKING:
     from ..._completion.learning import Learned
+
+
+def drive(
+    inputs: Inputs,
+    settings: Settings,
+    learned: "Learned",
+    control: Control,
+    picture: Callable[[Progress], Picture],
+) -> Result:
     from ..._completion.run import Run
 
-
-def drive(run: "Run", control: Control, picture: Callable[[Progress], Picture]) -> Result:
-    warm_up.wait(control, run.settings)
+    run = Run(inputs, settings, learned=learned)
+    warm_up.wait(control, settings, lambda: _takes_rounds(inputs, settings, learned))
     with control.interrupting(run.stop):
         for progress in run:
             control.send(Tick(progress.record, progress.fraction))
             control.offer(lambda: picture(progress))  # noqa: B023 (called at once)
             control.wait_while_paused()
     return run.result()
+
+
+def _takes_rounds(inputs: Inputs, settings: Settings, learned: "Learned") -> bool:
+    """What the band model fills directly needs no compiled code."""
+    from ..._completion.planning import plan
+    from ..._completion.rounds import RoundsTask
+    from ..._solvers import method_for
+
+    voxels = inputs.read()
+    tasks = (
+        plan(voxels, learned.for_part(inputs), method_for(settings), settings) if voxels.fill.any() else []
+    )
+    return any(isinstance(task, RoundsTask) for task in tasks)
 
 
 def fits_in_memory(request: Request) -> bool:
@@ -47,8 +70,6 @@ def refuse_if_too_large(request: Request, advice: str) -> None:
 
 def solve(request: Request, learner: Learner, control: Control) -> Fill:
     """A preview may be widened, and the request that it then fills is sent ahead of any picture."""
-    from ..._completion.run import Run
-
     settings, learned = request.settings, None
     if request.preview is not None:
         refuse_if_too_large(request, "Zoom in further.")
@@ -64,7 +85,9 @@ def solve(request: Request, learner: Learner, control: Control) -> Fill:
     control.checkpoint()
     bands = learned.axes.bands
     result = drive(
-        Run(inputs, settings, learned=learned),
+        inputs,
+        settings,
+        learned,
         control,
         lambda progress: picture_of(progress.estimate(), progress.transforms, settings, bands),
     )

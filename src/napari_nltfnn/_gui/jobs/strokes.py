@@ -102,7 +102,6 @@ class Strokes:
         control: Control,
     ) -> Result:
         from ..._completion.planning import context_of
-        from ..._completion.run import Run
 
         shape = whole.shape
         window = context_of(box, shape, learned) if learned.sample else window_around(box, shape)
@@ -122,7 +121,7 @@ class Strokes:
             self._transforms = describe_transforms(estimate, state.transforms, settings, learned.axes.bands)
             return Picture(self._data, self._limits, self._transforms)
 
-        result = drive(Run(inputs, settings, learned=learned), control, show)
+        result = drive(inputs, settings, learned, control, show)
         if result.history or result.status != "stopped":
             control.send(show(result))
         if result.status != "stopped":
