@@ -74,6 +74,15 @@ def test_a_painted_picture_marks_its_paint(name, image, options, note, capsys):
     assert f"mask {name}" not in said if note is None else note in said
 
 
+def test_what_the_reader_says_of_a_mask_is_passed_on(capsys):
+    exif = Image.Exif()
+    exif[0x0112] = 3  # shown upside down
+    picture([255], [0]).save("turned.png", exif=exif)
+    assert (filled_by("--mask turned.png") == SPOT).all()
+    (note,) = read_one("turned.png").notes
+    assert note in capsys.readouterr().err
+
+
 def test_colour_masks_on_a_stack_and_on_a_colour_image(capsys):
     tifffile.imwrite(
         "stack.tif",

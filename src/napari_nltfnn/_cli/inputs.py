@@ -24,7 +24,9 @@ def inputs_of(
 
     def file_of(path: Path, flag: str) -> Volume:
         variable = getattr(arguments, f"{flag}_variable")
-        return opened(read_one(path, variable, lazy=True, option=f"--{flag}-variable"))
+        other = read_one(path, variable, lazy=True, option=f"--{flag}-variable")
+        notes.extend(note if path.name in note else f"{path.name}: {note}" for note in other.notes)
+        return opened(other)
 
     def masks_of(flag: str) -> list[Any]:
         return [_flags(file_of(path, flag), volume, notes) for path in getattr(arguments, flag)]
