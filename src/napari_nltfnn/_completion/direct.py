@@ -80,12 +80,9 @@ class DirectTask(Task):
 
     def _first_stage(self) -> Stage:
         shape, bands = box_shape(self.window), self.axes.bands
-        spectra = self.model.spectra(slice(0, len(self.model.units.scale)), 1.0)
-        assert spectra is not None
-        matrices = (
-            spectra.transform(n) if axis == bands else np.eye(n, dtype=np.float32)
-            for axis, n in enumerate(shape)
-        )
+        matrices = [np.eye(length, dtype=np.float32) for length in shape]
+        assert bands is not None
+        matrices[bands] = self.model.transform.copy()
         weights = tuple(float(axis == bands) for axis in range(len(shape)))
         parameters = {**_NO_ROUNDS, "weights": weights, "learned_axes": (bands,)}
         return Stage("band model", 0.1, Transforms(matrices, self.window), parameters=parameters)

@@ -41,7 +41,7 @@ def plan(voxels: Voxels, learned: Learned, method: Method, settings: Settings) -
             rest, unsolved = rest.copy(), unsolved.copy()
             rest[window] &= ~wanted
             unsolved[window] &= ~wanted
-        parts = plan_windows(rest, learned.whole_axes if model else ())
+        parts = plan_windows(rest)
         if not any(voxels.unknown[window].all() for window, _ in parts):
             windows = parts
     return tasks + [

@@ -62,7 +62,7 @@ class RoundsTask(Task):
             yield Stage(
                 step.stage,
                 step.fraction,
-                Transforms(view.user_transforms(step.transforms), self.window),
+                self._transforms(step, view),
                 self._rehearsal.assessment if self._rehearsal else None,
                 step.converged,
                 self._parameters(step, view),
@@ -88,6 +88,14 @@ class RoundsTask(Task):
             to_fill = view.to_solver(voxels.fill[window] & self.unsolved[window])
             problem = replace(problem, held_out=plan_holdout(unknown, self.settings.seed, to_fill))
         return view, problem
+
+    def _transforms(self, step: Step, view: SolverView) -> Transforms:
+        """A window that lacks some bands uses its part of the band model, whose L spans them all."""
+        matrices, window = view.user_transforms(step.transforms), list(self.window)
+        if self.model is not None and (bands := self.learned.axes.bands) is not None:
+            matrices[bands] = self.model.transform
+            window[bands] = slice(0, len(matrices[bands]))
+        return Transforms(matrices, tuple(window))
 
     def _parameters(self, step: Step, view: SolverView) -> dict[str, Any]:
         parameters: dict[str, Any] = dict(step.parameters)

@@ -1,8 +1,6 @@
 """Small holes are filled from a window around them, not from the whole volume."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -18,9 +16,8 @@ _LARGEST_SHARE = 0.6
 _MOST_HOLES = 64
 
 
-def window_around(box: Box, shape: tuple[int, ...], whole_axes: tuple[int, ...] = ()) -> Box:
+def window_around(box: Box, shape: tuple[int, ...]) -> Box:
     """The window that a hole with this bounding box is filled from."""
-    box = tuple(slice(0, shape[axis]) if axis in whole_axes else part for axis, part in enumerate(box))
     margin = _MARGIN
     while True:
         window = tuple(_widen(part, length, margin) for part, length in zip(box, shape, strict=True))
@@ -37,7 +34,7 @@ def _widen(part: slice, length: int, margin: int) -> slice:
     return slice(start, start + wanted)
 
 
-def plan_windows(missing: np.ndarray, whole_axes: tuple[int, ...] = ()) -> list[tuple[Box, Box]]:
+def plan_windows(missing: np.ndarray) -> list[tuple[Box, Box]]:
     """Pairs of a window to solve, largest first, and the box within it that it fills.
 
     The boxes don't overlap, and together they hold every missing voxel.
@@ -49,8 +46,7 @@ def plan_windows(missing: np.ndarray, whole_axes: tuple[int, ...] = ()) -> list[
     if count > _MOST_HOLES:
         return everything
     boxes = [_tighten(blocks, missing) for blocks in ndimage.find_objects(labels)]
-    around = partial(window_around, shape=missing.shape, whole_axes=whole_axes)
-    plan = [(around(box), box) for box in _merge(boxes, around)]
+    plan = [(window_around(box, missing.shape), box) for box in _merge(boxes, missing.shape)]
     if sum(box_size(window) for window, _ in plan) > _LARGEST_SHARE * missing.size:
         return everything
     return sorted(plan, key=lambda pair: -box_size(pair[0]))
@@ -61,7 +57,7 @@ def _tighten(blocks: Box, missing: np.ndarray) -> Box:
     return offset(bounding_box(missing[coarse]), coarse)
 
 
-def _merge(boxes: list[Box], around: Callable[[Box], Box]) -> list[Box]:
+def _merge(boxes: list[Box], shape: tuple[int, ...]) -> list[Box]:
     """Join boxes that overlap, or that are cheaper to solve together."""
     apart: list[Box] = []
     while boxes:
@@ -69,7 +65,7 @@ def _merge(boxes: list[Box], around: Callable[[Box], Box]) -> list[Box]:
         for other in apart:
             pairs = list(zip(box, other, strict=True))
             union = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
-            together, *alone = (box_size(around(each)) for each in (union, box, other))
+            together, *alone = (box_size(window_around(each, shape)) for each in (union, box, other))
             if together <= sum(alone) or all(a.start < b.stop and b.start < a.stop for a, b in pairs):
                 apart.remove(other)
                 boxes.append(union)

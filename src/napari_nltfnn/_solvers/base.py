@@ -53,6 +53,14 @@ class Problem:
     spectra: Spectra | None = None  # as learned from the whole image, in these units
     start: np.ndarray | None = None  # a fill to refine, which was made without the held-out voxels
 
+    def free(self) -> np.ndarray:
+        """The voxels that a rehearsal fills: the missing ones and the held-out ones."""
+        if self.held_out is None:
+            return self.missing
+        free = self.missing.copy()
+        free.flat[self.held_out.index] = True
+        return free
+
 
 @dataclass(frozen=True)
 class Step:

@@ -1,16 +1,18 @@
 """The self-tuning presets of NLTFNN."""
 
 from dataclasses import replace
+from functools import partial
 
 from ..base import Method
 from .best import refine_start, solve_best
 from .fast import solve_fast
+from .orientation import oriented
 
 _PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance")
 
 FAST = Method(
     "NLTFNN (fast)",
-    solve_fast,
+    partial(oriented, solve_fast),
     _PARAMETERS,
     copies=20,
     start_transform="dct",
@@ -22,4 +24,4 @@ FAST = Method(
     recovery=0.5,
 )
 # The little that its last round wins back is offset by its blend being fitted to the hold-out.
-BEST = replace(FAST, label="NLTFNN (best)", solve=solve_best, refine=refine_start, copies=24, recovery=0.0)
+BEST = replace(FAST, label="NLTFNN (best)", solve=partial(oriented, solve_best), refine=refine_start, copies=24, recovery=0.0)

@@ -33,10 +33,7 @@ class FastFill:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings, self._workers = problem, settings, problem.workers
-        self.free = problem.missing
-        if problem.held_out is not None:
-            self.free = problem.missing.copy()
-            self.free.reshape(-1)[problem.held_out.index] = True
+        self.free = problem.free()
         self._axis_weights = axis_weights(problem.values, ~self.free)
         self.x = first_picture(problem.values, self.free, self._axis_weights, self._workers)
         held_out = problem.held_out

@@ -22,6 +22,7 @@ BLOCK_SIDE = 7
 # Learning a longer L would take more time than all the rest of a round.
 MOST_LEARNED = 1024
 _SAMPLE = 6000
+_TIED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ Term = tuple[Blocks, np.ndarray]
 
 
 class Model:
-    """Volumes have the axes channels, slices, rows, columns. One of the first two is the band axis.
+    """Volumes have the axes channels, slices, rows, columns. Any but the last can be the band axis.
 
     Its L comes from `spectra`. Without them, it is learned from the fill at the start of each round.
     """
@@ -59,7 +60,7 @@ class Model:
         self.axis_weights, self.workers, shape = axis_weights, workers, free.shape
         self.band_axis, self.spectra, self._spectra_given = band_axis, spectra, spectra is not None
         # A band that is hidden to stand for a lost one must be as unknown to the model as that is.
-        observed = np.count_nonzero(~free, axis=(1 - band_axis, 2, 3))
+        observed = np.count_nonzero(~free, axis=tuple({0, 1, 2, 3} - {band_axis}))
         self._observed_bands = np.flatnonzero(observed > 0.5 * np.median(observed))
         channel_cuts = _even_cuts(shape[0], MOST_BANDS // 2)
         slice_cuts = _even_cuts(shape[1], MOST_BANDS // np.diff(channel_cuts).max())
@@ -94,7 +95,9 @@ class Model:
         transform_plane(self.dcts[2], stack, self.dcts[3].T, everything, self.spectrum, self.workers)
         edges = [cuts(length, CELL_SIDE, staggered) for length in stack.shape[1:]]
         quadratic = Quadratic(self, x, descent, tuning, knee)
-        spectrum = self._spectrum_matrix(x, tuning.spectrum, knee)
+        # Cells that run through all bands already tie them together, and know each frequency's own mix.
+        tied = len(self.groups) == 1 and self.band_axis < 2
+        spectrum = self._spectrum_matrix(x, tuning.spectrum * (_TIED_SHARE if tied else 1), knee)
         for bands, span in zip(self.groups, self._spans, strict=True):
             cells = Blocks(bands, grid(*edges))
             covariances = cells.covariances(self.spectrum, self.workers)
@@ -103,7 +106,9 @@ class Model:
             energies = np.einsum("nij,ij->ni", basis @ covariances, basis)
             stiffness = tuning.bands / (energies + knee**2 + 2e-6 * energies.sum(axis=1, keepdims=True))
             matrices += (basis.T * stiffness[:, None, :]) @ basis
-            if spectrum is not None:
+            if self.band_axis == 2:
+                quadratic.spectrum = spectrum
+            elif spectrum is not None:
                 own = spectrum[span[self.band_axis], span[self.band_axis]]
                 others = np.eye(len(bands) // len(own), dtype=np.float32)
                 within = np.kron(others, own) if self.band_axis else np.kron(own, others)

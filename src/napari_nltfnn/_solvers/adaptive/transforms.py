@@ -38,7 +38,7 @@ def transform_plane(
 
 
 def add_band_product(matrix: np.ndarray, x: np.ndarray, axis: int, out: np.ndarray, workers: Workers) -> None:
-    """Add `matrix` times x along `axis`, 0 or 1, to `out`."""
+    """Add `matrix` times x along `axis` to `out`."""
     shape = (math.prod(x.shape[:axis]), len(matrix), -1)
     x, out = x.reshape(shape), out.reshape(shape)
 

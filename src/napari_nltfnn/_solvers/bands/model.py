@@ -1,6 +1,7 @@
 """The model of all bands: a Gaussian fitted to the observed values of a sample of the whole image."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class BandModel:
         if len(inside) < len(self.bands):
             power, basis = principal_axes(self.gaussian.covariance[np.ix_(inside, inside)])
         return Spectra(self.bands[inside] - span.start, basis, power / unit**2)
+
+    @cached_property
+    def transform(self) -> np.ndarray:
+        """The L of the band axis."""
+        return Spectra(self.bands, self.gaussian.basis, self.gaussian.power).transform(len(self.units.scale))
 
     @property
     def spectral(self) -> bool:
