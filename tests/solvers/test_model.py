@@ -11,7 +11,14 @@ from volumes import gaps, smooth_volume
 from napari_nltfnn._algebra.blocks import cuts
 from napari_nltfnn._algebra.threads import Workers
 from napari_nltfnn._solvers.adaptive.descent import Descent
-from napari_nltfnn._solvers.adaptive.model import BLOCK_SIDE, CELL_SIDE, Model, Tuning
+from napari_nltfnn._solvers.adaptive.model import (
+    BLOCK_SIDE,
+    CELL_SIDE,
+    GRADIENT_KNEE,
+    TIED_SHARE,
+    Model,
+    Tuning,
+)
 from napari_nltfnn._solvers.adaptive.preconditioner import BandPreconditioner
 from napari_nltfnn._solvers.base import HeldOut, Spectra
 from napari_nltfnn._solvers.evidence import held_out_mix
@@ -56,8 +63,11 @@ def objective(x, level):
         + TUNING.bands
         * log_determinant(row[None] for cell in pieces(y, CELL_SIDE, CELL_SIDE) for row in cell)
         + TUNING.gradients
-        * sum(log_determinant(pieces(np.diff(stack, axis=k), BLOCK_SIDE, BLOCK_SIDE)) for k in (1, 2))
-        + TUNING.spectrum * off_the_spectra(x, level)
+        * sum(
+            log_determinant(pieces(np.diff(stack, axis=k) / GRADIENT_KNEE, BLOCK_SIDE, BLOCK_SIDE))
+            for k in (1, 2)
+        )
+        + TIED_SHARE * TUNING.spectrum * off_the_spectra(x, level)
         + TUNING.smoothing * (laplacian**2).sum() / KNEE**2
         + 2 * TUNING.tau * sum(np.hypot(np.diff(x, axis=k) / KNEE, 1).sum() for k in range(4))
     )

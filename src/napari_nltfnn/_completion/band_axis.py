@@ -12,7 +12,7 @@ from .._inputs import Inputs
 _SIDE, _GROUPS = 64, 8
 # Far slices of a band axis share this much of their fine detail, and this many times what others do.
 _LEAST_SHARED, _LEAD = 0.04, 1.6
-_COLOURS = 4
+COLOURS = 4
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def choose_axes(inputs: Inputs, given: int | None) -> Axes:
     if len(ranked) < 3:
         return _cast(ranked, None, "the shape")
     # The few colours of a video go along with its frames.
-    candidates = ranked[1:] if len(ranked) == 4 and shape[ranked[0]] <= _COLOURS else ranked
+    candidates = ranked[1:] if len(ranked) == 4 and shape[ranked[0]] <= COLOURS else ranked
     shared = {axis: _shared_detail(values, seen, axis) for axis in candidates}
     # Many files call any third axis z, so that name gives way to clear evidence.
     usual = next((axis for axis in candidates if letters[axis] == "Z"), candidates[0])

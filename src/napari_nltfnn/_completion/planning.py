@@ -7,7 +7,7 @@ no band left and bands with no pixel left are filled by rounds, in windows, afte
 import numpy as np
 
 from .._arrays.boxes import Box, box_size, grown, whole_box
-from .._arrays.morphology import bounding_box
+from .._arrays.morphology import bounding_box, opening
 from .._inputs import Voxels
 from .._settings import Settings
 from .._solvers.bands.fill import REACH, pixels_needed
@@ -68,7 +68,9 @@ def _suited(fill: np.ndarray, learned: Learned) -> tuple[BandModel | None, np.nd
         return None, fill
     speckle = _speckle(learned.axes.arranged(fill))
     if speckle.mean() < _DENSE:
-        return learned.model, fill
+        # Slices that are not spectra gain nothing from a direct fill of many thin lines, and it is slower.
+        lines = not learned.whole_axes and _many_thin_lines(learned.axes.arranged(fill))
+        return learned.model, np.zeros_like(fill) if lines else fill
     # Gaps in a few bands of a cube leave every pixel most of its spectrum, however dense they are.
     few_bands = np.count_nonzero(speckle > _DENSE / 2) <= len(speckle) / 4
     suited = fill if few_bands else structured_part(fill)
@@ -85,6 +87,13 @@ def _speckle(fill: np.ndarray) -> np.ndarray:
             lone &= own != fill[depth, (row + step) % fill.shape[1], column]
         lone &= own != fill[depth, row, (column + step) % fill.shape[2]]
     return np.asarray(lone.mean(axis=0))
+
+
+def _many_thin_lines(fill: np.ndarray) -> bool:
+    if (count := np.count_nonzero(fill)) < _DENSE * fill.size:
+        return False
+    wide = opening(fill, [1, min(3, fill.shape[1]), min(3, fill.shape[2]), 1])
+    return wide is None or bool(np.count_nonzero(wide) < count / 2)
 
 
 def _with_bands_left(

@@ -43,9 +43,7 @@ class RoundsTask(Task):
         if not self.method.fills_lost_slices:
             notes += warnings.lost_slices(self.wanted, self.method.label)
         if problem.held_out is not None:
-            self._rehearsal = Rehearsal(
-                problem, view, int(np.count_nonzero(self.wanted)), self.method.recovery
-            )
+            self._rehearsal = Rehearsal(problem, view, int(np.count_nonzero(self.wanted)))
             notes += self._rehearsal.warnings
         elif self.method.uses_holdout(self.settings):
             notes.append(warnings.NO_ESTIMATE)

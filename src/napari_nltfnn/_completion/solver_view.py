@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays.boxes import Box
 from .._settings import Settings
 from .._solvers.bands.units import Units
-from .band_axis import Axes
+from .band_axis import COLOURS, Axes
 
 _SAMPLE = 50_000
 # Beyond this many times the range of the bulk, a lone voxel is a fault of the detector.
@@ -29,7 +29,10 @@ class SolverView:
     ) -> None:
         self.shape, centred = values.shape, view == "bands"
         depth, rows, columns, bands = ([] if axis is None else [axis] for axis in axes.order)
-        self.band_axis = int(not (depth and bands and self.shape[bands[0]] < self.shape[depth[0]]))
+        # The rounds group the first axis whole if they can, which suits bands, and the colours of a video.
+        self.band_axis = int(
+            not (depth and bands) or self.shape[depth[0]] <= min(COLOURS, self.shape[bands[0]])
+        )
         if centred:
             self._groups = [*((depth, bands) if self.band_axis else (bands, depth)), rows, columns]
         else:

@@ -51,7 +51,6 @@ class Problem:
     # The rest is for the view "bands".
     band_axis: int = 1
     spectra: Spectra | None = None  # as learned from the whole image, in these units
-    start: np.ndarray | None = None  # a fill to refine, which was made without the held-out voxels
 
     def free(self) -> np.ndarray:
         """The voxels that a rehearsal fills: the missing ones and the held-out ones."""
@@ -97,8 +96,6 @@ class Method:
     holds_out: bool = False  # unless the user says otherwise
     keeps_sign: bool = False  # whether data with no negative value gets no negative fill
     fills_lost_slices: bool = False
-    refine: Solve | None = None  # improves `Problem.start`
-    recovery: float = 1.0  # how much of what hiding voxels costs it wins back once they return
 
     def uses_holdout(self, settings: Settings) -> bool:
         return self.holds_out if settings.holdout is None else settings.holdout

@@ -14,15 +14,15 @@ _LEAST_EXTRAPOLATED = 0.02
 
 
 class Rehearsal:
-    """For `count` filled voxels. `recovery` is that of the method."""
+    """For `count` filled voxels."""
 
-    def __init__(self, problem: Problem, view: SolverView, count: int, recovery: float) -> None:
+    def __init__(self, problem: Problem, view: SolverView, count: int) -> None:
         assert problem.held_out is not None
         self._problem, self._held_out, self._view, self._count = problem, problem.held_out, view, count
         self._single = self._held_out.group == SCATTERED
         # Hiding makes scattered gaps harder: the squared error goes about as 1 / the number observed.
         hidden = np.count_nonzero(self._single) / (problem.missing.size - np.count_nonzero(problem.missing))
-        self._easing = np.where(self._single, (1 - hidden) ** (recovery / 2), 1)
+        self._easing = np.where(self._single, np.sqrt(1 - hidden), 1)
         self._extrapolated = self._held_out.holes is not None and extrapolated_share(
             problem.missing, self._held_out
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..base import Method
-from .best import refine_start, solve_best
+from .best import solve_best
 from .fast import solve_fast
 from .orientation import oriented
 
@@ -21,7 +21,5 @@ FAST = Method(
     holds_out=True,
     keeps_sign=True,
     fills_lost_slices=True,
-    recovery=0.5,
 )
-# The little that its last round wins back is offset by its blend being fitted to the hold-out.
-BEST = replace(FAST, label="NLTFNN (best)", solve=partial(oriented, solve_best), refine=refine_start, copies=24, recovery=0.0)
+BEST = replace(FAST, label="NLTFNN (best)", solve=partial(oriented, solve_best), copies=24)

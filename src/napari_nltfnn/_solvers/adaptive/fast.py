@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,17 +15,33 @@ from .model import Model, Tuning
 from .pilot import Sample, choose_tuning, knee_for
 from .smooth import first_picture, other_axis_weights, smoothen
 
-_KNEE_FALL = (1.5, 1.05, 0.75, 0.55, 0.5)
-_USUAL_ROUNDS, _MOST_ROUNDS = 5, 30
-_MOMENTUM = 0.6
-# In dB a round. After the usual rounds, only a fill that is still improving fast is worth the wait.
-_LEAST_GAIN, _LEAST_LATE_GAIN = 0.02, 0.25
+_MOST_ROUNDS = 30
+_SPARSE = 0.2  # of the voxels observed
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    falls: tuple[float, ...]  # of the knee, round by round; the last one stays
+    usual_rounds: int  # without the held-out voxels
+    least_late_gain: float  # in dB a round, for more of those to be worth the wait
+    steps: int
+    final_steps: tuple[int, ...]  # of each round with the held-out voxels back
+    momentum: float
+    pilot: float = 1.0  # how much of its advice is taken
+
+
+_FOR_GAPS = _Schedule((1.5, 1.05, 0.75, 0.55, 0.5), 4, 0.25, 6, (10,), 0.6)
+_FOR_HOLES = replace(_FOR_GAPS, steps=12, final_steps=(16,), momentum=0.0)
+# With little observed, the held-out voxels are missed more, and the pilot's short trials mislead.
+_FOR_SPARSE = _Schedule((1.2, 0.9, 0.7, 0.55, 0.5), 3, 0.7, 4, (5, 5, 5), 0.6, pilot=0.0)
+# Bands that are cut into groups settle more slowly, and differ more in what they need.
+_FOR_SPARSE_GROUPS = replace(_FOR_GAPS, final_steps=(7, 7), pilot=0.6)
 
 
 def solve_fast(problem: Problem, settings: Settings) -> Iterator[Step]:
     fill = FastFill(problem, settings)
     yield from fill.rehearse()
-    yield fill.finish()
+    yield from fill.finish()
 
 
 class FastFill:
@@ -38,13 +54,18 @@ class FastFill:
         self.x = first_picture(problem.values, self.free, self._axis_weights, self._workers)
         held_out = problem.held_out
         self._truth = None if held_out is None else problem.values.reshape(-1)[held_out.index]
-        self._has_holes = held_out is None or held_out.hole_share > 0.005
-        self._steps = 12 if self._has_holes else 6
+        self.has_holes = held_out is None or held_out.hole_share > 0.005
         self._tuning = self._given(Tuning())
         self._model = Model(self.free, self._axis_weights, self._workers, problem.band_axis, problem.spectra)
+        self.sparse = not self.has_holes and problem.missing.mean() > 1 - _SPARSE
+        if self.sparse:
+            self._schedule = _FOR_SPARSE if len(self._model.groups) == 1 else _FOR_SPARSE_GROUPS
+        else:
+            self._schedule = _FOR_HOLES if self.has_holes else _FOR_GAPS
+        self._final_steps = self._schedule.final_steps[: 1 if settings.max_iterations else None]
         self._smooth_fills: list[tuple[np.ndarray, np.ndarray]] = []  # the axis weights, and the fill
-        self._shares = np.zeros(0)
-        self._knee, self._rounds, self._converged = 0.0, 0, True
+        self._shares, self._move = np.zeros(0), np.zeros(0, np.float32)
+        self._knee, self._last_error, self._rounds, self._converged = 0.0, 0.0, 0, True
         self._change: float | None = None
 
     def _given(self, tuning: Tuning) -> Tuning:
@@ -101,33 +122,38 @@ class FastFill:
         for step in self._prepare():
             if self._settings.max_iterations is None:
                 yield step
+        self._last_error = self._error()
         self._knee = self._next_knee()
         yield from self._run_rounds()
         if (held_out := self.problem.held_out) is not None:
             smooth_errors = [self.errors(fill) for _, fill in self._smooth_fills]
             shares = held_out_mix(self.errors(self.x), smooth_errors, held_out, self.x.shape, (0.0, 1.0))
-            self._shares = np.where(shares > 0.02, shares, 0) / max(1.0, shares.sum())
+            # Each final round leaves less for a smooth fill to mend.
+            shares /= max(1.0, shares.sum()) * math.sqrt(len(self._final_steps))
+            self._shares = np.where(shares > 0.02, shares, 0)
 
     def _prepare(self) -> Iterator[Step]:
         yield self._scored(0.03, "first picture")
         descent = Descent(self.free, self._workers)
         # Few free lines make cheap steps, and a deep hole needs many.
         live = np.count_nonzero(descent.wanted) * self.x.shape[3]
-        steps = int(np.clip(2e7 / live, 80, 400)) if self._has_holes else 24
+        steps = int(np.clip(2e7 / live, 80, 400)) if self.has_holes else 24
         smoothen(self.x, descent, self._axis_weights, steps, self._workers)
         if self._truth is None:
             yield self._scored(0.1, "smooth start")
             return
         self._smooth_fills = [(self._axis_weights, self.x.copy())]
-        for weights in other_axis_weights(self.problem.missing) if self._has_holes else ():
+        for weights in other_axis_weights(self.problem.missing) if self.has_holes else ():
             self._smooth_fills.append((weights, self.x.copy()))
             smoothen(self._smooth_fills[-1][1], descent, weights, steps, self._workers)
         del descent
         yield self._scored(0.1, "smooth start")
+        if not self._schedule.pilot:
+            return
         settings = self._settings
         fixed = {name for name in ("knee", "smoothing", "tau") if getattr(settings, name) is not None}
         fixed |= set() if settings.weights is None else {"bands", "plane"}
-        self._tuning = choose_tuning(self.sample(), self._tuning, fixed, self._workers)
+        self._tuning = choose_tuning(self.sample(), self._tuning, fixed, self._schedule.pilot, self._workers)
 
     def _error(self) -> float:
         if self.problem.held_out is not None:
@@ -137,44 +163,50 @@ class FastFill:
 
     @property
     def error(self) -> float:
-        """The size of the fill's error, as the last knee took it to be."""
-        return self._knee / (self._tuning.knee * _KNEE_FALL[-1])
+        """The size of the error of the last fill without the held-out voxels."""
+        return self._last_error
 
     def _next_knee(self) -> float:
-        knee, rho, done = self._settings.knee, self._settings.rho, self._rounds
-        fall = _KNEE_FALL[min(done, len(_KNEE_FALL) - 1)] if rho is None else _KNEE_FALL[0] * rho**-done
+        knee, rho, done, falls = self._settings.knee, self._settings.rho, self._rounds, self._schedule.falls
+        fall = falls[min(done, len(falls) - 1)] if rho is None else falls[0] * rho**-done
         if knee is not None:
-            return max(knee * max(1.0, fall / _KNEE_FALL[-1]), 1e-9)
-        return knee_for(self._tuning, fall, self._error())
+            return max(knee * max(1.0, fall / falls[-1]), 1e-9)
+        return knee_for(self._tuning, fall, self._last_error)
+
+    def _round(self, descent: Descent, knee: float, steps: int) -> None:
+        """The last estimate stays whole, in case the round is stopped."""
+        x = self._move
+        x *= np.float32(self._schedule.momentum)
+        x += self.x
+        # At first the gradients of a smooth start only confirm it.
+        smooth = self._rounds == 0 and self._schedule is _FOR_SPARSE and self._settings.max_iterations is None
+        self._model.lower(
+            x, descent, replace(self._tuning, gradients=0) if smooth else self._tuning, knee, steps
+        )
+        self._move, self.x, self._knee, self._rounds = np.subtract(x, self.x), x, knee, self._rounds + 1
 
     def _run_rounds(self) -> Iterator[Step]:
-        """All rounds but the last, which is kept for the held-out voxels' return."""
-        settings, scored = self._settings, self._truth is not None
-        descent, move = Descent(self.free, self._workers), np.zeros_like(self.x)
-        error = self._error()
+        """All rounds but the final ones, which are kept for the held-out voxels' return."""
+        settings, schedule, scored = self._settings, self._schedule, self._truth is not None
+        descent, self._move = Descent(self.free, self._workers), np.zeros_like(self.x)
         while self._rounds < (settings.max_iterations or _MOST_ROUNDS) - 1:
-            before, knee = self.x, self._next_knee()
-            # The last estimate stays whole, in case the round is stopped or turns out worse.
-            move *= np.float32(0 if self._has_holes else _MOMENTUM)
-            x = np.add(before, move, out=move)
-            self._model.lower(x, descent, self._tuning, knee, self._steps)
-            self.x, self._rounds = x, self._rounds + 1
-            error, error_before = self._error(), error
-            gain = 20 * math.log10((error_before + 1e-7) / (error + 1e-7))
+            before, knee = self.x, self._knee
+            self._round(descent, self._next_knee(), schedule.steps)
+            gain = 20 * math.log10((self._last_error + 1e-7) / ((error := self._error()) + 1e-7))
             if scored and settings.tolerance is None and gain < 0 and self._rounds > 2:
-                self.x = before
+                # Past its best, a fill only confirms itself.
+                self.x, self._knee, self._final_steps = before, knee, self._final_steps[:1]
                 return
-            move, self._knee = np.subtract(x, before), knee
-            self._change = math.sqrt(np.vdot(move, move) / (np.vdot(x, x) + 1e-30))
             del before
-            yield self._scored(0.3 + 0.55 * self._rounds / max(_USUAL_ROUNDS, self._rounds + 0.5), "round")
+            self._last_error = error
+            self._change = math.sqrt(np.vdot(self._move, self._move) / (np.vdot(self.x, self.x) + 1e-30))
+            yield self._scored(
+                0.1 + 0.5 * self._rounds / max(schedule.usual_rounds, self._rounds + 0.5), "round"
+            )
             if settings.tolerance is not None:
                 if self._change < settings.tolerance:
                     return
-            elif self._rounds >= _USUAL_ROUNDS - 1:
-                if gain < _LEAST_LATE_GAIN:
-                    return
-            elif scored and self._rounds > 2 and gain < _LEAST_GAIN:
+            elif self._rounds >= schedule.usual_rounds and gain < schedule.least_late_gain:
                 return
         self._converged = False
 
@@ -186,16 +218,23 @@ class FastFill:
                 x += np.float32(share) * fill
         return x
 
-    def finish(self) -> Step:
-        problem, x = self.problem, self.x.copy()
-        descent, errors = Descent(problem.missing, self._workers), None
+    def finish(self, rounds: int | None = None) -> Iterator[Step]:
+        """At most so many `rounds`. Only the last step has the errors of the rehearsal."""
+        problem, errors = self.problem, None
+        descent, self.x = Descent(problem.missing, self._workers), self.x.copy()
         if problem.held_out is not None:
+            index = problem.held_out.index
             errors = self.errors(self.blended(self.x.copy()))
-            x.reshape(-1)[problem.held_out.index] = self._truth
+            self.x.reshape(-1)[index], self._move.reshape(-1)[index] = self._truth, 0
             for share, (weights, fill) in zip(self._shares, self._smooth_fills, strict=True):
                 if share:
-                    fill.reshape(-1)[problem.held_out.index] = self._truth
+                    fill.reshape(-1)[index] = self._truth
                     smoothen(fill, descent, weights, 16, self._workers)
-        self._model.lower(x, descent, self._tuning, self._knee, self._steps + 4)
-        self.x = self.blended(x)
-        return self.step(self.x, 1.0, "final round", errors)
+        *earlier, last = self._final_steps[:rounds]
+        if len(self._final_steps) == 1:
+            self._move[...] = 0
+        for number, steps in enumerate(earlier):
+            self._round(descent, self._next_knee(), steps)
+            yield self.step(self.x, 0.6 + 0.4 * (number + 1) / (len(earlier) + 1), "round")
+        self._round(descent, self._next_knee() if earlier else self._knee, last)
+        yield self.step(self.blended(self.x), 1.0, "final round", errors)

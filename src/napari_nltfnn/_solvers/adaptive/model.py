@@ -19,10 +19,12 @@ from .transforms import add_band_product, block_dct, transform_plane
 MOST_BANDS = 64  # in one covariance; more are split into groups
 CELL_SIDE = 12
 BLOCK_SIDE = 7
+# The difference of two errors is about this many times one.
+GRADIENT_KNEE = 1.5
 # Learning a longer L would take more time than all the rest of a round.
 MOST_LEARNED = 1024
 _SAMPLE = 6000
-_TIED_SHARE = 0.05
+TIED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Model:
         quadratic = Quadratic(self, x, descent, tuning, knee)
         # Cells that run through all bands already tie them together, and know each frequency's own mix.
         tied = len(self.groups) == 1 and self.band_axis < 2
-        spectrum = self._spectrum_matrix(x, tuning.spectrum * (_TIED_SHARE if tied else 1), knee)
+        spectrum = self._spectrum_matrix(x, tuning.spectrum * (TIED_SHARE if tied else 1), knee)
         for bands, span in zip(self.groups, self._spans, strict=True):
             cells = Blocks(bands, grid(*edges))
             covariances = cells.covariances(self.spectrum, self.workers)
@@ -154,7 +156,14 @@ class Model:
             if tuning.gradients and rows and columns and touched.any():
                 blocks = Blocks(bands, corners[touched], (down, right))
                 covariances = blocks.covariances(stack, self.workers)
-                terms.append((blocks, floored_inverses(covariances, knee**2, tuning.gradients, self.workers)))
+                terms.append(
+                    (
+                        blocks,
+                        floored_inverses(
+                            covariances, (GRADIENT_KNEE * knee) ** 2, tuning.gradients, self.workers
+                        ),
+                    )
+                )
         return terms
 
     def _spectrum_matrix(self, x: np.ndarray, weight: float, knee: float) -> np.ndarray | None:

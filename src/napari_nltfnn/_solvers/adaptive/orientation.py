@@ -47,11 +47,15 @@ def oriented(solve: Solve, problem: Problem, settings: Settings) -> Iterator[Ste
 
 def _transposed(problem: Problem, order: Order) -> Problem:
     assert problem.held_out is not None
-    values, missing = (np.ascontiguousarray(each.transpose(order)) for each in (problem.values, problem.missing))
+    values, missing = (
+        np.ascontiguousarray(each.transpose(order)) for each in (problem.values, problem.missing)
+    )
     places = np.unravel_index(problem.held_out.index, problem.values.shape)
     index = np.ravel_multi_index(tuple(places[axis] for axis in order), values.shape)
     held_out = replace(problem.held_out, index=index, holes=None)
-    return replace(problem, values=values, missing=missing, held_out=held_out, band_axis=order.index(problem.band_axis))
+    return replace(
+        problem, values=values, missing=missing, held_out=held_out, band_axis=order.index(problem.band_axis)
+    )
 
 
 def _best_order(problem: Problem) -> Order:
@@ -62,13 +66,17 @@ def _best_order(problem: Problem) -> Order:
     x, truth = first_picture(problem.values, free, weights, workers), problem.values.flat[held_out.index]
     sample = Sample(x, free, held_out, truth, weights, problem.band_axis)
     sample = sample.cropped([min(length, _SIDE) for length in x.shape])
-    smoothen(sample.x, Descent(sample.free, workers), weights, 60 if held_out.hole_share > 0.005 else 24, workers)
+    smoothen(
+        sample.x, Descent(sample.free, workers), weights, 60 if held_out.hole_share > 0.005 else 24, workers
+    )
     box = replace(problem, values=sample.x, missing=sample.free, held_out=sample.held_out)
 
     def error(order: Order) -> float:
         own = _transposed(box, order)
         assert own.held_out is not None
-        turned = Sample(own.values, own.missing, own.held_out, sample.truth, weights[list(order)], own.band_axis)
+        turned = Sample(
+            own.values, own.missing, own.held_out, sample.truth, weights[list(order)], own.band_axis
+        )
         return root_mean_square(turned.trial(Tuning(), (1.3, 0.6), workers), own.held_out)
 
     return _ORDERS[int(np.argmin(np.multiply(workers.map(error, _ORDERS), _HANDICAPS)))]

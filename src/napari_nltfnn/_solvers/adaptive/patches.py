@@ -12,7 +12,7 @@ from ..._algebra.threads import Workers
 _PATCHES_A_TILE = 30_000
 _FEATURES = 32
 _LARGEST_PATCH = 400
-_NOISE = 0.25  # of the fill's error
+_NOISE = 0.2  # of the fill's error
 _LEVEL_WEIGHT = 0.3
 
 
@@ -114,7 +114,7 @@ def _tile_sums(
         if not wanted.any():
             return
         rows = gather(values, cluster, offsets)
-        mean = rows.mean(axis=0)
+        mean = np.full(len(rows), 1 / len(rows), np.float32) @ rows
         rows -= mean
         covariance = rows.T @ rows
         covariance /= len(rows)

@@ -98,7 +98,7 @@ def small_shape(shape: tuple[int, ...], voxels: float) -> list[int]:
     return [channels, slices, rows, min(shape[3], round(pixels / rows))]
 
 
-def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], workers: Workers) -> Tuning:
+def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], trust: float, workers: Workers) -> Tuning:
     """One trial for each knob gives the errors' slopes; one Gauss–Newton step then sets all knobs at once."""
     knobs = [name for name in (*_KNOBS, "tau") if name not in fixed]
     sample = whole.cropped(small_shape(whole.x.shape, np.clip(whole.x.size / 8, _SMALLEST, _LARGEST)))
@@ -107,7 +107,7 @@ def choose_tuning(whole: Sample, tuning: Tuning, fixed: set[str], workers: Worke
     errors, *others = workers.map(lambda trial: sample.trial(trial, _TRIAL, workers), trials)
     lowest, highest = np.transpose([_KNOBS[name][2] if name in _KNOBS else _TAU_BOUNDS for name in knobs])
     turns = held_out_mix(errors, others, sample.held_out, sample.x.shape, (lowest, highest))
-    return _turned(tuning, dict(zip(knobs, map(float, turns), strict=True)))
+    return _turned(tuning, dict(zip(knobs, map(float, trust * turns), strict=True)))
 
 
 def _turned(tuning: Tuning, turns: dict[str, float]) -> Tuning:

@@ -23,6 +23,20 @@ def copies_of(
     generator: np.random.Generator,
 ) -> tuple[Batch, np.ndarray] | None:
     """The nearest copies that keep clear of the damage and of each other, and each voxel's copy number."""
+    # A piece that spans most bands, or most pixels, leaves room only for copies among its own sites.
+    apart = 2 * batch.depth <= pixels.values.shape[1]
+    found = _copies(batch, pixels, places, lookup, generator, by_voxel=False) if apart else None
+    return found or _copies(batch, pixels, places, lookup, generator, by_voxel=True)
+
+
+def _copies(
+    batch: Batch,
+    pixels: Pixels,
+    places: tuple[np.ndarray, ...],
+    lookup: Lookup,
+    generator: np.random.Generator,
+    by_voxel: bool,
+) -> tuple[Batch, np.ndarray] | None:
     voxels, pieces = _trimmed(batch, places, generator), len(batch.starts)
     pixel, piece, band = batch.pixel[voxels], batch.piece[voxels], batch.band[voxels]
     crowded = np.zeros((len(pixels.around), pieces), bool)
@@ -31,8 +45,6 @@ def copies_of(
         crowded[pixel, piece] = True
         crowded[pixels.around[pixel], piece[:, None]] = True
 
-    # Where a piece spans all bands, its pixels are damaged in some bands and sound in most.
-    by_voxel = 2 * batch.depth > pixels.values.shape[1]
     hidden = np.zeros(pixels.unknown.shape if by_voxel else 0, bool)
     first = np.diff(batch.pixel * pieces + batch.piece, prepend=-1) != 0
     if not by_voxel:

@@ -44,6 +44,8 @@ def predict(
     sources = [(view, sites) for view, sites in sources if len(sites)]
     features = np.concatenate([view.features(sites) for view, sites in sources])
     targets = np.concatenate([view.truth[sites] - view.expected[sites] for view, sites in sources])
+    if len(features) < 2 * features.shape[1]:
+        return prediction
     weights = weights.astype(np.float64)
     linear = ridge(features, targets, weights)
     # The bend depends on what the pixel holds, beside a plain slope of the nearest bands.
