@@ -11,6 +11,8 @@ _FEWEST_FOR_ONE_FIGURE = 300
 # In dB. A hole lies on other structures than its copies do, so even copies that agree can mislead.
 _LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.6, 1.2, 0.3
 _LONE_COPY = 2.5
+# What a hole hides is more often harder than its surroundings than easier.
+_CAUTION = 1.1
 # Copies inside the data have flattered an extrapolation by up to 19 dB.
 _FLATTERY = 200
 
@@ -59,7 +61,7 @@ def of_copies(
         math.hypot(_LEAST_MARGIN, _SPREADS * spread, _SHARE_OF_SHIFT * 10 * math.log10(shift)) / 10
     )
     mean_square = float(squares.mean()) * shift
-    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin))
+    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin * _CAUTION))
 
 
 def extrapolating(assessment: Assessment, share: float, variance: float) -> Assessment:
