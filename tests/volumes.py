@@ -1,6 +1,7 @@
 """Small made-up volumes for the tests."""
 
 import numpy as np
+from scipy import ndimage
 
 
 def smooth_volume(shape=(24, 28, 12), rank=3, seed=0):
@@ -22,3 +23,19 @@ def gaps(shape, share=0.3, seed=1):
 
 def rmse(estimate, truth, where):
     return float(np.sqrt(np.mean((np.asarray(estimate, float) - truth)[where] ** 2)))
+
+
+def fields(shape=(60, 64, 48), materials=5, noise=0.002, seed=0):
+    """A cube, bands last, of textured patches with jagged spectra. No smooth fill brings it back."""
+    generator = np.random.default_rng(seed)
+    maps = ndimage.gaussian_filter(generator.standard_normal((*shape[:2], materials)), (3, 3, 0))
+    maps = (maps > 0) + 0.3 * generator.random(maps.shape)
+    cube = maps @ generator.random((materials, shape[2])) / materials
+    return (cube + 0.1 + noise * generator.standard_normal(shape)).astype(np.float32)
+
+
+def marked(shape, *places):
+    mask = np.zeros(shape, bool)
+    for place in places:
+        mask[place] = True
+    return mask

@@ -8,6 +8,8 @@ import numpy as np
 # From this many rows on, a pattern is worth a matrix product of its own.
 _COMMON = 48
 _AT_ONCE = 1 << 22
+# With this share of the rows complete, the others add nothing but the faults that they may hold.
+_NEARLY_ALL = 0.8
 _RIDGES = 10.0 ** np.arange(-8, 1.1, 0.5)
 
 
@@ -95,22 +97,28 @@ class Gaussian:
 
 def fit_gaussian(rows: np.ndarray, unknown: np.ndarray, rounds: int) -> Gaussian:
     """Expectation-maximisation from the guesses in `rows`, which end as the conditional means."""
-    whole = ~unknown.any(axis=1)
+    whole, width = ~unknown.any(axis=1), rows.shape[1]
+    count, fewest = np.count_nonzero(whole), len(rows) - int(np.count_nonzero(unknown, axis=0).max())
     # Complete rows start it from observed values alone, so that a smooth guess can't confirm itself.
-    plenty = np.count_nonzero(whole) >= min(3 * rows.shape[1], len(rows) / 2)
-    model = _moments(rows[whole] if plenty else rows, 0.0, _RIDGES[0 if plenty else 6])
-    if whole.all():
-        return model
-    for _ in range(min(rounds, 2) if plenty else rounds):
+    if count >= min(max(width, 24), fewest / 2):
+        model = _moments(rows[whole], 0.0, _RIDGES[0], count)
+        if count >= min(3 * width, len(rows) / 2):
+            rounds = 0 if count >= _NEARLY_ALL * len(rows) else min(rounds, 2)
+    else:
+        model = _moments(rows, 0.0, _RIDGES[6], fewest)
+    for _ in range(rounds):
         gaps = Gaps(model.precision, unknown)
         gaps.solve(model.pull(rows), rows, -1)
-        model = _moments(rows, gaps.summed(), _RIDGES[0])
+        model = _moments(rows, gaps.summed(), _RIDGES[0], fewest)
     model.condition(rows, unknown)
     return model
 
 
-def _moments(rows: np.ndarray, doubt: np.ndarray | float, least_ridge: float) -> Gaussian:
-    """The ridge is the one that best predicts each column from the rest, by generalised cross-validation."""
+def _moments(rows: np.ndarray, doubt: np.ndarray | float, least_ridge: float, observed: int) -> Gaussian:
+    """The ridge is the one that best predicts each column from the rest, by generalised cross-validation.
+
+    Every column is `observed` in at least so many rows.
+    """
     count, mean = len(rows), rows.mean(axis=0, dtype=np.float64)
     centred = rows - mean
     power, basis = principal_axes((centred.T @ centred + doubt) / count)
@@ -118,7 +126,7 @@ def _moments(rows: np.ndarray, doubt: np.ndarray | float, least_ridge: float) ->
     ridges = _RIDGES[max(least_ridge, 3e-9 * len(mean)) <= _RIDGES] * (power.mean() + 1e-12)
     stiffness, squares = 1 / (power[:, None] + ridges), np.square(basis.T)
     errors = squares @ (power[:, None] * stiffness**2) / np.square(squares @ stiffness)
-    optimism = 1 / np.maximum(1 - (power @ stiffness + 1) / count, 0.02)
+    optimism = 1 / np.maximum(1 - (power @ stiffness + 1) / observed, 0.02)
     best = int(np.argmin(np.log(errors + 1e-4 * ridges[0]).mean(axis=0) + 2 * np.log(optimism)))
     return Gaussian(mean, basis, power, float(ridges[best]), float(optimism[best]))
 

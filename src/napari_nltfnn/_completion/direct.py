@@ -19,7 +19,7 @@ from .trust import estimate, warnings
 from .trust.uncertainty import ErrorLaw
 
 _BATCHES_A_STEP = 6
-_UNSOUND_RIM = 0.1
+_UNSOUND_RIM, _FAULTY = 0.1, 0.25
 # The parameters of the rounds, which a result has whether or not it took any.
 _NO_ROUNDS = dict.fromkeys(("knee", "gradients", "smoothing", "tau", "smooth_share"), 0.0)
 
@@ -45,6 +45,8 @@ class DirectTask(Task):
         for batch in fill.batches:
             self._write(canvas, *fill.first_guess(batch))
         stage = self._first_stage()
+        if fill.faulty >= _FAULTY:
+            stage = replace(stage, warnings=(warnings.OTHER_BANDS,))
         # A cap on the iterations counts rounds, and this task then counts as one.
         if not (capped := settings.max_iterations is not None):
             yield stage
@@ -62,7 +64,7 @@ class DirectTask(Task):
                 else:
                     assessments.append(self._assess(canvas, solved))
                 if solved.unsound_rim >= _UNSOUND_RIM:
-                    stage = replace(stage, warnings=(warnings.UNSOUND_RIM,))
+                    stage = replace(stage, warnings=(*stage.warnings, warnings.UNSOUND_RIM))
             if done == total and rehearse:
                 assessments += [self._assess_unrehearsed(canvas, solved) for solved in unscored]
                 if sum(len(solved.values) for solved in unscored) > 0.02 * total:

@@ -13,8 +13,6 @@ _LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.6, 1.2, 0.3
 _LONE_COPY = 2.5
 # What a hole hides is more often harder than its surroundings than easier.
 _CAUTION = 1.1
-# Copies inside the data have flattered an extrapolation by up to 19 dB.
-_FLATTERY = 200
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,9 @@ def of_copies(
     )
     if not (squares.any() and at_copies.any() and at_holes.any()):
         return Assessment(count, float(squares.mean()), (float(squares.mean()),) * 2)
+    if np.ptp(group) == 0 and len(group) >= _FEWEST_FOR_ONE_FIGURE:
+        # The quarters of a large copy stand in for more of them.
+        group = np.arange(len(group)) * 4 // len(group)
     shift = float(at_holes.mean() / at_copies.mean())
     sizes, found, foreseen = (np.bincount(group, each) for each in (None, squares, at_copies))
     used = foreseen > 0
@@ -67,7 +68,7 @@ def of_copies(
 def extrapolating(assessment: Assessment, share: float, variance: float) -> Assessment:
     """This share of the voxels may be far worse than any copy, though hardly worse than unrelated data."""
     least, most = assessment.bounds or (assessment.mean_square,) * 2
-    worst = max(most, min(_FLATTERY * assessment.mean_square, 4 * variance))
+    worst = max(most, 2 * variance)
     return replace(assessment, bounds=(least, most + share * (worst - most)))
 
 

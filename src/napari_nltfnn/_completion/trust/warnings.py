@@ -20,6 +20,7 @@ NO_COPY = (
 UNSOUND_RIM = (
     "The voxels around the mask look damaged too. They were kept, but not used; grow the mask to fill them."
 )
+OTHER_BANDS = "The masked pixels look damaged in other bands too. Those values were kept, but not used."
 BY_STATUS = {
     "stopped": "The run was stopped early: this is its latest estimate.",
     "iteration limit": "The run ended at its iteration limit, before it converged.",

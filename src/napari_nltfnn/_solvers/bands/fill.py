@@ -62,13 +62,16 @@ class DirectFill:
             places, gaps = tuple(place[~empty] for place in places), gaps[~empty]
         around = neighbours(places, len(values) > 1)
         self._pixels, self._pull = model.pixels(values[places][:, bands], np.ascontiguousarray(gaps), around)
+        damaged = wanted[places][:, bands]
+        # The share of the damaged pixels that have faults in other bands too.
+        self.faulty = float((self._pixels.unknown & ~gaps)[damaged.any(axis=1)].any(axis=1).mean())
         self._places, self._lookup = places, Lookup(places, (0, FURTHEST, FURTHEST))
         self._steps = stencil_steps(self._pixels)
         known = [(each.values, ~each.unknown) for each in (self._pixels, model.sample)]
         low = min(float(rows.min(where=seen, initial=np.inf)) for rows, seen in known)
         high = max(float(rows.max(where=seen, initial=-np.inf)) for rows, seen in known)
         self._limits = low - _OVERSHOOT * (high - low), high + _OVERSHOOT * (high - low)
-        self.batches = batches(wanted[places][:, bands], around, 1 / np.diag(model.gaussian.precision))
+        self.batches = batches(damaged, around, 1 / np.diag(model.gaussian.precision))
 
     def _index(self, batch: Batch) -> Index:
         return (*(place[batch.pixel] for place in self._places), self._model.bands[batch.band])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._algebra.gaussian import Gaussian, fit_gaussian, pattern_numbers, principal_axes
 from ..base import Spectra
+from .faults import mend
 from .pixels import Pixels, neighbours
 from .units import Units, quantiles
 
@@ -55,24 +56,9 @@ class BandModel:
         return bool(power[: min(6, len(power) // 4 + 1)].sum() >= 0.95 * power.sum())
 
     def pixels(self, rows: np.ndarray, unknown: np.ndarray, around: np.ndarray) -> tuple[Pixels, np.ndarray]:
-        """These rows of `bands`, with gaps and lone faults filled from their other bands; and their pull."""
+        """These rows of `bands`, with gaps and faults filled from their other bands; and their pull."""
         values, unknown = self.units.apply(rows, self.bands), unknown.copy()
-        np.copyto(values, self.gaussian.mean, where=unknown, casting="same_kind")
-        self.gaussian.condition(values, unknown)
-        pull = self.gaussian.pull(values)
-        stiffness = np.diag(self.gaussian.precision).astype(np.float32)
-        limit, suspects = stiffness * self.tolerance, np.arange(len(values))
-        # One fault a pixel at a time, since it makes the pixel's other bands look wrong too.
-        for turn in range(min(4, len(self.bands) // 2)):
-            sizes = np.abs(pull[suspects] if turn else pull)
-            wrong = (sizes > limit).any(axis=1)
-            if not (suspects := suspects[wrong]).size:
-                break
-            at = suspects, (sizes[wrong] / np.sqrt(stiffness)).argmax(axis=1)
-            unknown[at], values[at] = True, self.gaussian.mean[at[1]]
-            mended = values[suspects]
-            self.gaussian.condition(mended, unknown[suspects])
-            values[suspects], pull[suspects] = mended, self.gaussian.pull(mended)
+        pull = mend(values, unknown, self.gaussian, self.tolerance, self.spectral)
         return Pixels(values, unknown, around), pull
 
 
@@ -99,7 +85,10 @@ def learn_bands(
     if len(bands) < rows.shape[1]:
         values, unknown = np.ascontiguousarray(values[:, bands]), np.ascontiguousarray(unknown[:, bands])
     gaussian = fit_gaussian(values, unknown, _ROUNDS)
-    some = slice(None, None, len(values) // 2000 | 1)
+    # A damaged pixel is the likeliest to hold more damage than its mask says.
+    some = np.flatnonzero(~unknown.any(axis=1))
+    some = some if len(some) > len(values) / 4 else np.arange(len(values))
+    some = some[:: len(some) // 2000 | 1]
     misses = np.abs(gaussian.pull(values[some])) / np.diag(gaussian.precision)
     usual = np.nan_to_num(quantiles(misses, unknown[some], (0.98,))[0]) * gaussian.optimism
     spread = np.sqrt(np.diag(gaussian.covariance).clip(0))
@@ -117,7 +106,9 @@ def _well_observed(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         # A slice of which only the background is left knows nothing of the head that was in it.
         beside = values[:, abs(band - 1)] + values[:, band + 1 if band + 1 < width else band - 1]
         squares = np.square(beside - beside[~unknown[:, band]].mean())
-        enough[band] = squares[~unknown[:, band]].mean() >= _DULLEST * squares.mean()
+        if squares[~unknown[:, band]].mean() < _DULLEST * squares.mean():
+            # Unless it is the neighbours that are wrong there.
+            enough[band] = values[~unknown[:, band], band].var() > np.median(values[::7].var(axis=0)) / 3
     return np.flatnonzero(enough)
 
 

@@ -13,15 +13,17 @@ _BEND = 0.8
 _AT_ONCE = 8192
 # Damage that the mask missed: this many times the usual miss, and this share of the bands' spread.
 _OUTLIER, _LEAST_OUTLIER = 10, 0.6
+# Much of it blunts the band model, and then stands out from that by only this many times.
+SUSPECT = 3
 
 
-def unsound_sites(view: View) -> np.ndarray:
-    misses = np.abs(view.truth - view.expected).max(axis=1)
+def unsound_sites(view: View, prediction: np.ndarray, factor: float = _OUTLIER) -> np.ndarray:
+    misses = np.abs(view.truth - prediction).max(axis=1)
     known = ~view.unknown.all(axis=1)
     if np.count_nonzero(known) < 20:
         return np.zeros(len(misses), bool)
     usual = np.quantile(misses[known][:: len(misses) // _TRAINED + 1], 0.85)
-    return np.asarray(known & (misses > max(_OUTLIER * usual, _LEAST_OUTLIER)))
+    return np.asarray(known & (misses > max(factor * usual, _LEAST_OUTLIER)))
 
 
 def predict(
@@ -35,7 +37,11 @@ def predict(
     sources, weights = [(near, sites)], weights[sites]
     if far is not None:
         present = np.count_nonzero(far.around != np.arange(len(far.around))[:, None], axis=1)
-        inner = (present == present.max()) & (far.unknown.mean(axis=1) < 0.4) & ~unsound_sites(far)
+        inner = (
+            (present == present.max())
+            & (far.unknown.mean(axis=1) < 0.4)
+            & ~unsound_sites(far, far.expected, SUSPECT)
+        )
         sources.append((far, _some(np.flatnonzero(inner), _FAR, generator)))
         weights = np.r_[weights, np.full(len(sources[1][1]), _FAR_WEIGHT)]
     prediction = near.expected.copy()

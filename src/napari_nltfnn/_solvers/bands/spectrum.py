@@ -10,7 +10,7 @@ from .field import carry_in
 from .model import SQUARE, BandModel
 from .pieces import Batch
 from .pixels import Pixels
-from .prediction import predict, unsound_sites
+from .prediction import SUSPECT, predict, unsound_sites
 from .sites import Sites, Steps, sites_around
 from .view import Hiding, View
 
@@ -31,7 +31,7 @@ class Spectrum:
 
     def __init__(self, model: BandModel, pixels: Pixels, pull: np.ndarray, batch: Batch) -> None:
         self._pixels, self._pull, self._hiding = pixels, pull, Hiding(model, batch)
-        self._far = None
+        self._spectral, self._far = model.spectral, None
         if self._hiding.alone:
             pixel, around = _thinned(model.sample, model.places)
             self._far = self._hiding.view(model.sample, None, pixel, np.zeros(len(pixel), int), around)
@@ -47,10 +47,16 @@ class Spectrum:
         free = np.zeros(near.unknown.shape, bool)
         free[at] = True
         near = replace(near, unknown=near.unknown | free)
-        unsound = unsound_sites(near)
+        unsound = (
+            unsound_sites(near, near.expected, SUSPECT)
+            if self._spectral
+            else unsound_sites(near, near.expected)
+        )
         # The sample may hold the hidden voxels themselves.
         far = None if hidden else self._far
         prediction = predict(near, sites.weights * ~(unsound | (sites.ring == 0)), far, generator, workers)
+        if self._spectral and unsound.any():
+            unsound = unsound_sites(near, prediction)
         free[unsound] = True
         unknown, leftovers = near.unknown | free, near.truth - prediction
         leftovers[unknown.all(axis=1)] = 0
