@@ -84,8 +84,8 @@ def test_a_part_with_the_whole_images_model_gets_the_whole_images_fill():
 
 @pytest.mark.parametrize("preset", ["fast", "best"])
 @pytest.mark.parametrize("kind", ["block", "gaps"])
-def test_the_number_of_threads_changes_the_fill_by_far_less_than_its_error(preset, kind):
-    cube = fields((48, 50, 24))
+def test_the_number_of_threads_does_not_change_the_fill(preset, kind):
+    cube = fields((70, 72, 40))
     missing = gaps(cube.shape, 0.6) if kind == "gaps" else marked(cube.shape, np.s_[9:30, 9:30, 5:9])
     runs = [Run(Inputs.of(cube, missing), Settings(preset=preset), threads) for threads in (1, 3)]
     one, three = (list(run) and run.result().data for run in runs)

@@ -89,10 +89,11 @@ def test_a_block_among_scattered_gaps_is_still_filled_from_the_spectrum():
 
 
 def test_the_volumes_of_a_series_are_its_bands():
-    series = fields((5 * 30, 32, 24)).reshape(5, 30, 32, 24)
+    series = fields((8 * 30, 32, 24)).reshape(8, 30, 32, 24)
     missing = marked(series.shape, np.s_[2, :, :, 9], np.s_[1:4, 5:15, 5:15, 14:18])
     result = fill(series, missing)
     assert rmse(result.data, series, missing) < 1.1 * rmse(regression(series, missing), series, missing)
+    assert not result.warnings and np.ptp(result.estimated_psnr_range) < 7
 
 
 @pytest.mark.parametrize("missing", [BLOCK, gaps(CUBE.shape, 0.3)])
@@ -175,6 +176,16 @@ def test_bands_that_are_wholly_missing_or_left_do_not_spoil_the_others():
 def test_bands_that_the_mask_missed_are_reported_and_do_not_colour_the_fill(value):
     result = fill(changed(np.s_[18:40, 20:44, 10:36], value), BLOCK)
     assert rmse(result.data, CUBE, BLOCK) < 0.01 and any("other bands" in text for text in result.warnings)
+
+
+def test_a_rare_material_is_not_taken_for_damage():
+    cube = ndimage.gaussian_filter(CUBE, (0, 0, 3)) + 0.002 * np.random.default_rng(0).standard_normal(
+        CUBE.shape
+    )
+    cube[24:34, 26:36] = 0.1 + 1.2 * np.exp(-np.square(np.arange(48) / 14 - 1))
+    missing = marked(CUBE.shape, np.s_[23:35, 25:37, 12:15])
+    result = fill(cube, missing)
+    assert rmse(result.data, cube, missing) < 0.03 and not result.warnings
 
 
 def test_a_rim_that_the_mask_missed_is_reported_and_does_not_colour_the_fill():

@@ -10,6 +10,7 @@ _COMMON = 48
 _AT_ONCE = 1 << 22
 # With this share of the rows complete, the others add nothing but the faults that they may hold.
 _NEARLY_ALL = 0.8
+_MOST_OPTIMISM = 2.5
 _RIDGES = 10.0 ** np.arange(-8, 1.1, 0.5)
 
 
@@ -98,7 +99,7 @@ class Gaussian:
 def fit_gaussian(rows: np.ndarray, unknown: np.ndarray, rounds: int) -> Gaussian:
     """Expectation-maximisation from the guesses in `rows`, which end as the conditional means."""
     whole, width = ~unknown.any(axis=1), rows.shape[1]
-    count, fewest = np.count_nonzero(whole), len(rows) - int(np.count_nonzero(unknown, axis=0).max())
+    count, fewest = int(np.count_nonzero(whole)), len(rows) - int(np.count_nonzero(unknown, axis=0).max())
     # Complete rows start it from observed values alone, so that a smooth guess can't confirm itself.
     if count >= min(max(width, 24), fewest / 2):
         model = _moments(rows[whole], 0.0, _RIDGES[0], count)
@@ -126,8 +127,10 @@ def _moments(rows: np.ndarray, doubt: np.ndarray | float, least_ridge: float, ob
     ridges = _RIDGES[max(least_ridge, 3e-9 * len(mean)) <= _RIDGES] * (power.mean() + 1e-12)
     stiffness, squares = 1 / (power[:, None] + ridges), np.square(basis.T)
     errors = squares @ (power[:, None] * stiffness**2) / np.square(squares @ stiffness)
-    optimism = 1 / np.maximum(1 - (power @ stiffness + 1) / observed, 0.02)
-    best = int(np.argmin(np.log(errors + 1e-4 * ridges[0]).mean(axis=0) + 2 * np.log(optimism)))
+    optimism = 1 / np.maximum(1 - (power @ stiffness + 1) / observed, 1e-3)
+    scores = np.log(errors + 1e-4 * ridges[0]).mean(axis=0) + 2 * np.log(optimism)
+    # A fit that nearly passes through its rows can't tell its own error.
+    best = int(np.argmin(scores + 1e3 * np.maximum(optimism - _MOST_OPTIMISM, 0)))
     return Gaussian(mean, basis, power, float(ridges[best]), float(optimism[best]))
 
 

@@ -53,14 +53,15 @@ def complete(
     reference : array-like, optional
         Ground truth, for the scores in the history. It never steers the solver.
     seed : int
-        The same seed gives the same result.
+        The same seed gives the same result on the same machine, whatever the number of threads.
     callback : callable, optional
         Gets a `Progress` after each iteration, and stops the run by returning True.
     tau, weights, rho, mu, mu_max, max_iterations, tolerance, knee, smoothing : optional
         Override the method's own choice; `weights` has one number per axis of `data`.
         A method refuses a parameter that it does not have.
     slice_axis : int, optional
-        The axis of bands, frames or slices. By default, the shortest.
+        The axis of bands, frames or slices. By default "fast" and "best" take it from xarray's
+        dimensions or else from the data, and the published methods take the shortest.
     holdout : bool, optional
         Whether to estimate the error on hidden voxels. On for "fast" and "best"; for the
         published methods it takes a second pass, and is off.

@@ -19,7 +19,7 @@ from .trust import estimate, warnings
 from .trust.uncertainty import ErrorLaw
 
 _BATCHES_A_STEP = 6
-_UNSOUND_RIM, _FAULTY = 0.1, 0.25
+_UNSOUND_RIM, _FAULTY = 0.1, 0.4
 # The parameters of the rounds, which a result has whether or not it took any.
 _NO_ROUNDS = dict.fromkeys(("knee", "gradients", "smoothing", "tau", "smooth_share"), 0.0)
 
@@ -45,8 +45,8 @@ class DirectTask(Task):
         for batch in fill.batches:
             self._write(canvas, *fill.first_guess(batch))
         stage = self._first_stage()
-        if fill.faulty >= _FAULTY:
-            stage = replace(stage, warnings=(warnings.OTHER_BANDS,))
+        missed = {warnings.OTHER_BANDS: fill.faulty, warnings.UNSOUND_RIM: fill.faulty_rim}
+        stage = replace(stage, warnings=tuple(words for words, share in missed.items() if share >= _FAULTY))
         # A cap on the iterations counts rounds, and this task then counts as one.
         if not (capped := settings.max_iterations is not None):
             yield stage

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from .._algebra.threads import single_threaded_blas
-from .._arrays.boxes import BLOCK_VOXELS
+from .._arrays.boxes import BLOCK_VOXELS, grown, whole_box
+from .._arrays.morphology import bounding_box
 from .._inputs import Inputs, Voxels
 from .._settings import Settings
 from .._solvers import method_for
@@ -18,6 +20,7 @@ from .band_axis import Axes, axes_by_shape, choose_axes
 _FEWEST_PIXELS, _PIXELS_A_BAND, _MOST_VOXELS = 12_000, 60, 8_000_000
 _BYTES_A_VOXEL = 48
 _THICKNESS = 4
+_RIM, _MOST_RIM = 4, 0.2
 
 Places = tuple[np.ndarray, ...]
 
@@ -95,29 +98,50 @@ def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample | None:
         return None
     voxels = _MOST_VOXELS if memory is None else min(_MOST_VOXELS, memory // _BYTES_A_VOXEL)
     places = _squares(shape, min(max(_FEWEST_PIXELS, _PIXELS_A_BAND * width), voxels // width))
-    if inputs.in_memory is not None:
-        return Sample(*_picked(inputs.in_memory, axes, places), places)
-    rows, unknown = np.empty((len(places[0]), width), inputs.dtype), np.empty((len(places[0]), width), bool)
-    # Neighbouring squares are read together, since a file's chunks are larger than they are.
-    reach = max(BLOCK_VOXELS // (width * SQUARE * min(shape[0], _THICKNESS)), SQUARE)
-    strips = np.ravel_multi_index((places[0] // _THICKNESS, places[1] // SQUARE, places[2] // reach), shape)
-    for strip in np.unique(strips):
-        own = np.flatnonzero(strips == strip)
-        box = [slice(0, length) for length in inputs.shape]
-        for axis, place in zip(axes.order, places, strict=False):
-            if axis is not None:
-                box[axis] = slice(int(place[own].min()), int(place[own].max()) + 1)
-        inside = tuple(place[own] - place[own].min() for place in places)
-        rows[own], unknown[own] = _picked(inputs.read(tuple(box), lambda: None), axes, inside)
+    read = _picked(inputs.in_memory, axes, places) if inputs.in_memory else _read_strips(inputs, axes, places)
+    rows, unknown, rim = read
+    # A mask is often a little too small, and what it misses lies at its rim.
+    if 0 < rim.mean() < _MOST_RIM:
+        rows, unknown, places = rows[~rim], unknown[~rim], tuple(place[~rim] for place in places)
     return Sample(rows, unknown, places)
 
 
-def _picked(voxels: Voxels, axes: Axes, places: Places) -> tuple[np.ndarray, np.ndarray]:
+def _read_strips(inputs: Inputs, axes: Axes, places: Places) -> tuple[np.ndarray, ...]:
+    """Neighbouring squares are read together, since a file's chunks are larger than they are."""
+    *shape, width = (1 if axis is None else inputs.shape[axis] for axis in axes.order)
+    rows, unknown = (np.empty((len(places[0]), width), dtype) for dtype in (inputs.dtype, bool))
+    rim = np.empty(len(rows), bool)
+    reach = max(BLOCK_VOXELS // (width * (SQUARE + 2 * _RIM) * min(shape[0], _THICKNESS)), SQUARE)
+    strips = np.ravel_multi_index((places[0] // _THICKNESS, places[1] // SQUARE, places[2] // reach), shape)
+    for strip in np.unique(strips):
+        own = np.flatnonzero(strips == strip)
+        box, inside = list(whole_box(inputs.shape)), []
+        for axis, place, length, margin in zip(axes.order, places, shape, (0, _RIM, _RIM), strict=False):
+            span = slice(
+                max(int(place[own].min()) - margin, 0), min(int(place[own].max()) + margin + 1, length)
+            )
+            inside.append(place[own] - span.start)
+            if axis is not None:
+                box[axis] = span
+        rows[own], unknown[own], rim[own] = _picked(
+            inputs.read(tuple(box), lambda: None), axes, tuple(inside)
+        )
+    return rows, unknown, rim
+
+
+def _picked(voxels: Voxels, axes: Axes, places: Places) -> tuple[np.ndarray, ...]:
+    """These pixels' values and gaps, and whether each lies near a pixel with more gaps."""
+    everywhere = axes.arranged(voxels.unknown)
     rows, unknown = (
-        np.ascontiguousarray(axes.arranged(each)[places]) for each in (voxels.values, voxels.unknown)
+        np.ascontiguousarray(each[places]) for each in (axes.arranged(voxels.values), everywhere)
     )
     rows[unknown] = 0
-    return rows, unknown
+    rim = np.zeros(everywhere.shape[:3], bool)
+    if everywhere.any():
+        box = grown(bounding_box(everywhere), _RIM, everywhere.shape)[:3]
+        gaps = everywhere[box].sum(axis=-1, dtype=np.uint16)
+        rim[box] = ndimage.maximum_filter(gaps, (1, 2 * _RIM + 1, 2 * _RIM + 1)) > gaps
+    return rows, unknown, rim[places]
 
 
 def _squares(shape: list[int], wanted: int) -> Places:

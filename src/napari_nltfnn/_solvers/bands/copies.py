@@ -9,6 +9,8 @@ FURTHEST = 64
 _DISTANCES = np.array([2, 3, 5, 7, 9, 12, 15, 18, 22, 26, 31, 37, 44, 53, FURTHEST])
 _DIRECTIONS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)])
 _SHIFTS = np.pad((_DISTANCES[:, None, None] * _DIRECTIONS).reshape(-1, 2), ((0, 0), (1, 0)))
+DEEPEST = 6
+_SHIFTS_IN_DEPTH = np.array([(sign * step, 0, 0) for step in range(2, DEEPEST + 1) for sign in (1, -1)])
 _PROBES = 150
 _SITES_A_COPY, _SQUARE = 1500, 40
 _FEWEST_COPIES, _MOST_COPIES, _FEWEST_SITES = 4, 24, 600
@@ -55,14 +57,15 @@ def _copies(
         return np.asarray((to >= 0) & ~taken & ~pixels.unknown[to, band[own]])
 
     probes = generator.integers(len(voxels), size=_PROBES)
-    targets, sites = lookup.moved(pixel[probes], _SHIFTS), 0
+    shifts = np.r_[_SHIFTS, _SHIFTS_IN_DEPTH] if np.ptp(places[0]) else _SHIFTS
+    targets, sites = lookup.moved(pixel[probes], shifts), 0
     found: list[tuple[np.ndarray, np.ndarray]] = []
     room = _HIDDEN_SHARE * (crowded.size - np.count_nonzero(first) * (not by_voxel))
     while len(found) < _MOST_COPIES and (len(found) < _FEWEST_COPIES or sites < _FEWEST_SITES):
         shares = lands(targets, (probes, None)).mean(axis=0)
         if shares.max() < (0.3 if found else 0.05):
             break
-        to = lookup.moved(pixel, _SHIFTS[[np.argmax(shares >= 0.85 * shares.max())]])[:, 0]
+        to = lookup.moved(pixel, shifts[[np.argmax(shares >= 0.85 * shares.max())]])[:, 0]
         own = np.flatnonzero(lands(to, np.arange(len(to))))
         new = own[np.diff(to[own].astype(np.int64) * pieces + piece[own], prepend=-1) != 0]
         if sites + len(new) > room:

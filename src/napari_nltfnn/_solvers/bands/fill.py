@@ -8,7 +8,7 @@ from ..._algebra.threads import Workers
 from ..._arrays.boxes import grown
 from ..._arrays.morphology import bounding_box, dilate
 from ..evidence import best_mix, neighbourhoods
-from .copies import FURTHEST, copies_of
+from .copies import DEEPEST, FURTHEST, copies_of
 from .model import BandModel
 from .pieces import Batch, batches
 from .pixels import Lookup, neighbours
@@ -63,9 +63,14 @@ class DirectFill:
         around = neighbours(places, len(values) > 1)
         self._pixels, self._pull = model.pixels(values[places][:, bands], np.ascontiguousarray(gaps), around)
         damaged = wanted[places][:, bands]
-        # The share of the damaged pixels that have faults in other bands too.
-        self.faulty = float((self._pixels.unknown & ~gaps)[damaged.any(axis=1)].any(axis=1).mean())
-        self._places, self._lookup = places, Lookup(places, (0, FURTHEST, FURTHEST))
+        faulty, inside = (self._pixels.unknown & ~gaps).any(axis=1), damaged.any(axis=1)
+        rim = np.zeros_like(inside)
+        rim[around[inside, :2]] = rim[around[inside, around.shape[1] // 2 :][:, :2]] = True
+        # The shares of the damaged pixels, and of those beside them, that hold faults which the mask missed.
+        self.faulty, self.faulty_rim = (
+            np.count_nonzero(faulty & own) / max(np.count_nonzero(own), 1) for own in (inside, rim & ~inside)
+        )
+        self._places, self._lookup = places, Lookup(places, (DEEPEST * (len(values) > 1), FURTHEST, FURTHEST))
         self._steps = stencil_steps(self._pixels)
         known = [(each.values, ~each.unknown) for each in (self._pixels, model.sample)]
         low = min(float(rows.min(where=seen, initial=np.inf)) for rows, seen in known)

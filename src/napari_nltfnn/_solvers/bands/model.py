@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._algebra.gaussian import Gaussian, fit_gaussian, pattern_numbers, principal_axes
 from ..base import Spectra
-from .faults import mend
+from .faults import Soundness, mend
 from .pixels import Pixels, neighbours
 from .units import Units, quantiles
 
@@ -19,8 +19,6 @@ _FEWEST_PIXELS = 24
 _ROUNDS = 8
 # In multiply-adds a round. Scattered gaps give every pixel a system of its own.
 _MOST_WORK = 1.5e8
-# A voxel is a fault if the other bands miss it by this many times what they usually do at worst.
-_FAULT = 12
 _HOT = 8
 _DULLEST = 0.15
 
@@ -30,7 +28,7 @@ class BandModel:
     units: Units
     bands: np.ndarray  # those with enough observed pixels; everything below is over these alone
     gaussian: Gaussian
-    tolerance: np.ndarray  # how far a sound voxel may lie from what the other bands say
+    soundness: Soundness
     sample: Pixels
     places: tuple[np.ndarray, ...]  # of the sample, whose squares begin at multiples of `SQUARE`
 
@@ -58,7 +56,7 @@ class BandModel:
     def pixels(self, rows: np.ndarray, unknown: np.ndarray, around: np.ndarray) -> tuple[Pixels, np.ndarray]:
         """These rows of `bands`, with gaps and faults filled from their other bands; and their pull."""
         values, unknown = self.units.apply(rows, self.bands), unknown.copy()
-        pull = mend(values, unknown, self.gaussian, self.tolerance, self.spectral)
+        pull = mend(values, unknown, self.gaussian, self.soundness, self.spectral)
         return Pixels(values, unknown, around), pull
 
 
@@ -85,16 +83,8 @@ def learn_bands(
     if len(bands) < rows.shape[1]:
         values, unknown = np.ascontiguousarray(values[:, bands]), np.ascontiguousarray(unknown[:, bands])
     gaussian = fit_gaussian(values, unknown, _ROUNDS)
-    # A damaged pixel is the likeliest to hold more damage than its mask says.
-    some = np.flatnonzero(~unknown.any(axis=1))
-    some = some if len(some) > len(values) / 4 else np.arange(len(values))
-    some = some[:: len(some) // 2000 | 1]
-    misses = np.abs(gaussian.pull(values[some])) / np.diag(gaussian.precision)
-    usual = np.nan_to_num(quantiles(misses, unknown[some], (0.98,))[0]) * gaussian.optimism
-    spread = np.sqrt(np.diag(gaussian.covariance).clip(0))
-    tolerance = np.maximum(_FAULT * usual, np.maximum(spread, 0.05 * spread.max() + 1e-9))
     sample = Pixels(values, unknown, neighbours(places, deep))
-    return BandModel(units, bands, gaussian, tolerance.astype(np.float32), sample, places)
+    return BandModel(units, bands, gaussian, Soundness.of(values, unknown, gaussian), sample, places)
 
 
 def _well_observed(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
@@ -108,7 +98,7 @@ def _well_observed(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         squares = np.square(beside - beside[~unknown[:, band]].mean())
         if squares[~unknown[:, band]].mean() < _DULLEST * squares.mean():
             # Unless it is the neighbours that are wrong there.
-            enough[band] = values[~unknown[:, band], band].var() > np.median(values[::7].var(axis=0)) / 3
+            enough[band] = values[~unknown[:, band], band].var() > np.median(values[::7].var(axis=0)) / 10
     return np.flatnonzero(enough)
 
 

@@ -12,18 +12,23 @@ _FAR_WEIGHT = 0.02
 _BEND = 0.8
 _AT_ONCE = 8192
 # Damage that the mask missed: this many times the usual miss, and this share of the bands' spread.
-_OUTLIER, _LEAST_OUTLIER = 10, 0.6
+OUTLIER, _LEAST_OUTLIER = 10, 0.4
 # Much of it blunts the band model, and then stands out from that by only this many times.
 SUSPECT = 3
 
 
-def unsound_sites(view: View, prediction: np.ndarray, factor: float = _OUTLIER) -> np.ndarray:
-    misses = np.abs(view.truth - prediction).max(axis=1)
+def unsound_sites(view: View, prediction: np.ndarray, spectral: bool, factor: float) -> np.ndarray:
+    """In a `spectral` image all sites are missed about alike, so many more may be unsound than elsewhere."""
+    misses = np.sqrt(np.square(view.truth - prediction).mean(axis=1))
     known = ~view.unknown.all(axis=1)
     if np.count_nonzero(known) < 20:
         return np.zeros(len(misses), bool)
-    usual = np.quantile(misses[known][:: len(misses) // _TRAINED + 1], 0.85)
-    return np.asarray(known & (misses > max(factor * usual, _LEAST_OUTLIER)))
+    middle, usual = np.quantile(misses[known][:: len(misses) // _TRAINED + 1], [0.4, 0.85])
+    usual = min(usual, 3 * middle) if spectral else usual
+    # A rare object, or one that moves, is a surprise in the nearest bands too.
+    calm = view.surprise <= 10 * np.quantile(view.surprise[:: len(misses) // _TRAINED + 1], 0.5)
+    least = np.where(view.extreme & calm, _LEAST_OUTLIER / 4, _LEAST_OUTLIER)
+    return np.asarray(known & (misses > np.maximum(factor * usual, least)) & (view.extreme | calm))
 
 
 def predict(
@@ -40,7 +45,7 @@ def predict(
         inner = (
             (present == present.max())
             & (far.unknown.mean(axis=1) < 0.4)
-            & ~unsound_sites(far, far.expected, SUSPECT)
+            & ~unsound_sites(far, far.expected, False, SUSPECT)
         )
         sources.append((far, _some(np.flatnonzero(inner), _FAR, generator)))
         weights = np.r_[weights, np.full(len(sources[1][1]), _FAR_WEIGHT)]

@@ -10,7 +10,7 @@ from .field import carry_in
 from .model import SQUARE, BandModel
 from .pieces import Batch
 from .pixels import Pixels
-from .prediction import SUSPECT, predict, unsound_sites
+from .prediction import OUTLIER, SUSPECT, predict, unsound_sites
 from .sites import Sites, Steps, sites_around
 from .view import Hiding, View
 
@@ -47,16 +47,13 @@ class Spectrum:
         free = np.zeros(near.unknown.shape, bool)
         free[at] = True
         near = replace(near, unknown=near.unknown | free)
-        unsound = (
-            unsound_sites(near, near.expected, SUSPECT)
-            if self._spectral
-            else unsound_sites(near, near.expected)
-        )
+        spectral = self._spectral
+        unsound = unsound_sites(near, near.expected, spectral, SUSPECT if spectral else OUTLIER)
         # The sample may hold the hidden voxels themselves.
         far = None if hidden else self._far
         prediction = predict(near, sites.weights * ~(unsound | (sites.ring == 0)), far, generator, workers)
-        if self._spectral and unsound.any():
-            unsound = unsound_sites(near, prediction)
+        if spectral and unsound.any():
+            unsound = unsound_sites(near, prediction, spectral, OUTLIER)
         free[unsound] = True
         unknown, leftovers = near.unknown | free, near.truth - prediction
         leftovers[unknown.all(axis=1)] = 0

@@ -21,6 +21,7 @@ class View:
     cues: np.ndarray  # a few numbers a site: `expected` in short, the nearest bands, the first `components`
     components: np.ndarray  # the spectrum along the first rows of L; none where the pieces' bands differ
     surprise: np.ndarray  # how far the nearest bands lie from what the remaining ones say
+    extreme: np.ndarray  # whether a site has a known value at the end of its band's range
     around: np.ndarray
     nearest: slice  # where the two nearest bands stand among the cues
 
@@ -38,6 +39,7 @@ class Hiding:
 
     def __init__(self, model: BandModel, batch: Batch) -> None:
         self._gaussian, self.alone = model.gaussian, len(batch.starts) == 1
+        self._soundness = model.soundness
         width, depth = len(model.bands), batch.depth
         self._bands = batch.starts[:, None] + np.arange(depth)
         hidden = self._bands[:, :, None], self._bands[:, None, :]
@@ -84,4 +86,8 @@ class Hiding:
         cues = np.concatenate([expected @ self._summary, nearest, components[:, :_LEADING]], axis=1)
         two = slice(start, start + min(2, nearest.shape[1]))
         surprise = np.einsum("si,si->s", surprise, surprise)
-        return View(truth, pixels.unknown.take(at), expected, cues, components, surprise, around, two)
+        unknown = pixels.unknown.take(at)
+        extreme = (self._soundness.extreme(truth, self._bands[0 if self.alone else piece]) & ~unknown).any(
+            axis=1
+        )
+        return View(truth, unknown, expected, cues, components, surprise, extreme, around, two)
