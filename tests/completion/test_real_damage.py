@@ -178,7 +178,7 @@ def test_bands_that_the_mask_missed_are_reported_and_do_not_colour_the_fill(valu
     assert rmse(result.data, CUBE, BLOCK) < 0.01 and any("other bands" in text for text in result.warnings)
 
 
-def test_a_rare_material_is_not_taken_for_damage():
+def test_a_material_that_lies_wholly_under_the_mask_is_interpolated_along_its_spectrum():
     cube = ndimage.gaussian_filter(CUBE, (0, 0, 3)) + 0.002 * np.random.default_rng(0).standard_normal(
         CUBE.shape
     )
@@ -186,6 +186,7 @@ def test_a_rare_material_is_not_taken_for_damage():
     missing = marked(CUBE.shape, np.s_[23:35, 25:37, 12:15])
     result = fill(cube, missing)
     assert rmse(result.data, cube, missing) < 0.03 and not result.warnings
+    assert true_psnr(result, cube, missing) > result.estimated_psnr_range[0]
 
 
 def test_a_rim_that_the_mask_missed_is_reported_and_does_not_colour_the_fill():

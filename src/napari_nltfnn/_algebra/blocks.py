@@ -47,21 +47,14 @@ class Blocks:
     def multiply(self, matrices: np.ndarray, stack: np.ndarray, out: np.ndarray, workers: Workers) -> None:
         """Each block times its matrix: stored in `out`, or, for differences D, Dᵀ of it added to `out`."""
 
-        def work(part: slice) -> None:
-            _multiply(stack, self.bands, self.corners[part], *self.step, matrices[part], out)
+        def work(rows: np.ndarray) -> None:
+            for part in (slice(*starts[row : row + 2]) for row in rows):
+                _multiply(stack, self.bands, self.corners[part], *self.step, matrices[part], out)
 
-        def share(rows: slice) -> tuple[slice, slice]:
-            """These rows of blocks, and apart from them the last one if it reaches into the next share."""
-            waits = self.step[0] and rows.stop < len(starts) - 1
-            first, middle, end = starts[[rows.start, rows.stop - waits, rows.stop]]
-            return slice(first, middle), slice(middle, end)
-
-        starts = self._row_starts
-        shares = [share(rows) for rows in workers.parts(len(starts) - 1, self._cost)]
-        workers.map(work, [now for now, _ in shares if now.start < now.stop])
-        for _, later in shares:
-            if later.start < later.stop:
-                work(later)
+        # Differences down the rows reach into the next row of blocks, so even and odd rows take turns.
+        starts, turns = self._row_starts, 1 + self.step[0]
+        for rows in (np.arange(first, len(starts) - 1, turns) for first in range(turns)):
+            workers.map(work, [rows[part] for part in workers.parts(len(rows), self._cost / turns)])
 
 
 def cuts(length: int, side: int, staggered: bool = False) -> np.ndarray:

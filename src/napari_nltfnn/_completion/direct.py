@@ -9,17 +9,20 @@ from .._algebra.threads import Workers
 from .._arrays.boxes import box_shape
 from .._settings import Settings
 from .._solvers import method_for
-from .._solvers.bands.fill import USUAL_POWERS, BatchFill, DirectFill, Index
+from .._solvers.bands.fill import BatchFill, DirectFill
 from .._solvers.bands.model import BandModel
+from .._solvers.bands.surroundings import Index, Surroundings
 from .band_axis import Axes
 from .canvas import LARGEST, Canvas
 from .result import Transforms
 from .task import Stage, Task
-from .trust import estimate, warnings
-from .trust.uncertainty import ErrorLaw
+from .trust import warnings
+from .trust.batches import assess_batch
+from .trust.estimate import Assessment, pooled
 
 _BATCHES_A_STEP = 6
-_UNSOUND_RIM, _FAULTY = 0.1, 0.4
+# The shares from which on each is worth a warning.
+_UNSOUND_RIM, _FAULTY, _UNCOPIED = 0.1, 0.4, 0.02
 # The parameters of the rounds, which a result has whether or not it took any.
 _NO_ROUNDS = dict.fromkeys(("knee", "gradients", "smoothing", "tau", "smooth_share"), 0.0)
 
@@ -34,50 +37,42 @@ class DirectTask(Task):
     _has_uncertainty: bool = False
 
     def steps(self, canvas: Canvas, workers: Workers) -> Iterator[Stage]:
-        voxels, settings, rehearse = (
-            canvas.voxels,
-            self.settings,
-            method_for(self.settings).uses_holdout(self.settings),
-        )
-        arrays = voxels.values[self.window], voxels.unknown[self.window], self.wanted
-        values, unknown, wanted = map(self.axes.arranged, arrays)
-        fill = DirectFill(self.model, values, unknown, wanted, settings.seed)
+        arrays = canvas.voxels.values[self.window], canvas.voxels.unknown[self.window], self.wanted
+        near = Surroundings(self.model, *map(self.axes.arranged, arrays))
+        fill = DirectFill(self.model, near, self.settings.seed)
         for batch in fill.batches:
             self._write(canvas, *fill.first_guess(batch))
-        stage = self._first_stage()
-        missed = {warnings.OTHER_BANDS: fill.faulty, warnings.UNSOUND_RIM: fill.faulty_rim}
-        stage = replace(stage, warnings=tuple(words for words, share in missed.items() if share >= _FAULTY))
+        missed = {warnings.OTHER_BANDS: near.faulty, warnings.UNSOUND_RIM: near.faulty_rim}
+        notes = [words for words, share in missed.items() if share >= _FAULTY]
+        stage = replace(self._first_stage(), warnings=tuple(notes))
         # A cap on the iterations counts rounds, and this task then counts as one.
-        if not (capped := settings.max_iterations is not None):
+        if not (capped := self.settings.max_iterations is not None):
             yield stage
+        scored = method_for(self.settings).uses_holdout(self.settings)
         batches = sorted(fill.batches, key=lambda batch: -len(batch.pixel))
-        total, done = sum(len(batch.pixel) for batch in batches), 0
-        assessments: list[estimate.Assessment] = []
-        unscored: list[BatchFill] = []
+        total, done, uncopied = sum(len(batch.pixel) for batch in batches), 0, 0
+        assessments: list[Assessment] = []
         for start in range(0, len(batches), _BATCHES_A_STEP):
             some = batches[start : start + _BATCHES_A_STEP]
-            for solved in workers.map(lambda batch: fill.solve(batch, rehearse, workers), some):
+            for solved in workers.map(lambda batch: fill.solve(batch, scored, workers), some):
                 self._write(canvas, solved.index, solved.values)
                 done += len(solved.values)
-                if solved.rehearsal is None:
-                    unscored.append(solved)
-                else:
+                if scored:
                     assessments.append(self._assess(canvas, solved))
+                    uncopied += len(solved.values) * (solved.copies is None)
                 if solved.unsound_rim >= _UNSOUND_RIM:
-                    stage = replace(stage, warnings=(*stage.warnings, warnings.UNSOUND_RIM))
-            if done == total and rehearse:
-                assessments += [self._assess_unrehearsed(canvas, solved) for solved in unscored]
-                if sum(len(solved.values) for solved in unscored) > 0.02 * total:
-                    stage = replace(stage, warnings=(*stage.warnings, warnings.NO_COPY))
-                self._has_uncertainty = True
+                    notes.append(warnings.UNSOUND_RIM)
+            if uncopied > _UNCOPIED * total:
+                notes.append(warnings.NO_COPY)
+            self._has_uncertainty = scored and done == total
             if done == total or not capped:
-                whole = estimate.pooled(assessments) if assessments else None
                 yield replace(
                     stage,
                     name="holes",
                     fraction=(1 + 9 * done / total) / 10,
-                    assessment=whole,
+                    assessment=pooled(assessments) if scored else None,
                     converged=done == total,
+                    warnings=tuple(notes),
                 )
 
     def _first_stage(self) -> Stage:
@@ -94,28 +89,10 @@ class DirectTask(Task):
         values = canvas.stored(values * units.scale[index[-1]] + units.offset[index[-1]])
         self.axes.arranged(canvas.data[self.window])[index] = values
 
-    def _assess(self, canvas: Canvas, solved: BatchFill) -> estimate.Assessment:
-        assert solved.rehearsal is not None
-        copies, scale = solved.rehearsal, self.model.units.scale
-        weight = np.full(len(copies.errors), 1 / len(copies.errors))
-        law = ErrorLaw.fit(copies.clues, copies.errors, weight, USUAL_POWERS, 0.02)
-        at_copies, at_holes = (
-            law.expected(each.clues.T) * scale[each.index[-1]] for each in (copies, solved)
-        )
-        self.axes.arranged(canvas.uncertainty[self.window])[solved.index] = at_holes.clip(max=LARGEST)
-        errors = copies.errors * scale[copies.index[-1]]
-        return estimate.of_copies(errors, copies.group, len(at_holes), (at_copies, at_holes))
-
-    def _assess_unrehearsed(self, canvas: Canvas, solved: BatchFill) -> estimate.Assessment:
-        """With no room for a copy, the model's own spread is all that there is to go by."""
-        spread = (
-            np.exp(solved.clues[:, 0])
-            * self.model.units.scale[solved.index[-1]]
-            * self.model.gaussian.optimism
-        )
-        self.axes.arranged(canvas.uncertainty[self.window])[solved.index] = (0.8 * spread).clip(max=LARGEST)
-        square = float(np.square(spread).mean())
-        return estimate.Assessment(len(spread), square, (square / 4, square * 30))
+    def _assess(self, canvas: Canvas, solved: BatchFill) -> Assessment:
+        assessment, expected = assess_batch(solved, self.model)
+        self.axes.arranged(canvas.uncertainty[self.window])[solved.index] = expected.clip(max=LARGEST)
+        return assessment
 
     def draw(self, canvas: Canvas) -> None:
         """Each step has drawn itself."""

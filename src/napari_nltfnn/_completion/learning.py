@@ -101,7 +101,8 @@ def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample | None:
     read = _picked(inputs.in_memory, axes, places) if inputs.in_memory else _read_strips(inputs, axes, places)
     rows, unknown, rim = read
     # A mask is often a little too small, and what it misses lies at its rim.
-    if 0 < rim.mean() < _MOST_RIM:
+    gaps = np.count_nonzero(unknown, axis=1)
+    if rim.any() and np.mean(rim[gaps <= np.median(gaps[rim])]) < _MOST_RIM:
         rows, unknown, places = rows[~rim], unknown[~rim], tuple(place[~rim] for place in places)
     return Sample(rows, unknown, places)
 

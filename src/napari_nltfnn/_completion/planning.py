@@ -10,8 +10,8 @@ from .._arrays.boxes import Box, box_size, grown, whole_box
 from .._arrays.morphology import bounding_box, opening
 from .._inputs import Voxels
 from .._settings import Settings
-from .._solvers.bands.fill import REACH, pixels_needed
 from .._solvers.bands.model import BandModel
+from .._solvers.bands.surroundings import REACH, pixels_needed
 from .._solvers.base import Method
 from .direct import DirectTask
 from .learning import Learned

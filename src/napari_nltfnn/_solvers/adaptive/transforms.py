@@ -41,10 +41,10 @@ def add_band_product(matrix: np.ndarray, x: np.ndarray, axis: int, out: np.ndarr
     """Add `matrix` times x along `axis` to `out`."""
     shape = (math.prod(x.shape[:axis]), len(matrix), -1)
     x, out = x.reshape(shape), out.reshape(shape)
+    starts = range(0, x.shape[2], _PIXELS)
 
     def work(part: slice) -> None:
-        for start in range(part.start, part.stop, _PIXELS):
-            pixels = slice(start, min(start + _PIXELS, part.stop))
+        for pixels in (slice(start, start + _PIXELS) for start in starts[part]):
             out[..., pixels] += matrix @ x[..., pixels]
 
-    workers.split(work, x.shape[2], x.size * len(matrix))
+    workers.split(work, len(starts), x.size * len(matrix))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._algebra.gaussian import Gaussian
+from .strangers import distances
 from .units import quantiles
 
 # A fault is missed by this many times what the other bands usually miss by at worst.
@@ -24,6 +25,7 @@ class Soundness:
     low: np.ndarray
     high: np.ndarray
     tolerance: np.ndarray
+    distance: float  # from the model, of the furthest sound pixels
 
     @classmethod
     def of(cls, values: np.ndarray, unknown: np.ndarray, gaussian: Gaussian) -> "Soundness":
@@ -32,11 +34,13 @@ class Soundness:
             values, unknown = values[whole], unknown[whole]
         values, unknown = (each[:: len(each) // 3000 | 1] for each in (values, unknown))
         low, high = quantiles(values, unknown, (0.001, 0.999)).astype(np.float32)
-        misses = np.abs(gaussian.pull(values)) / np.diag(gaussian.precision)
+        pull = gaussian.pull(values)
+        misses = np.abs(pull) / np.diag(gaussian.precision)
         usual = np.nan_to_num(quantiles(misses, unknown, (0.98,))[0]) * gaussian.optimism
         spread = np.sqrt(np.diag(gaussian.covariance).clip(0))
         tolerance = np.maximum(_FAULT * usual, np.maximum(spread, 0.05 * spread.max() + 1e-9))
-        return cls(low, high, tolerance.astype(np.float32))
+        distance = np.quantile(distances(values, pull, gaussian), 0.998) * gaussian.optimism**2
+        return cls(low, high, tolerance.astype(np.float32), float(distance))
 
     def extreme(self, values: np.ndarray, bands: np.ndarray | slice = slice(None)) -> np.ndarray:
         return np.asarray((values <= self.low[bands]) | (values >= self.high[bands]))
