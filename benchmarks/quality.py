@@ -1,6 +1,5 @@
-"""How well `fast` and `best` fill, and how honest they are. The truth is used only for scoring."""
+"""How well `fast` and `best` fill scattered gaps, and how honest they are. The truth is used only for scoring."""
 
-from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
@@ -14,7 +13,7 @@ from tensorly.datasets import load_indian_pines
 
 from napari_nltfnn import complete
 from napari_nltfnn._masks import random_mask
-from napari_nltfnn._solvers.adaptive import fast, model, transforms
+from napari_nltfnn._solvers.adaptive import fast, model
 
 NO_PILOT = patch.object(fast, "choose_tuning", lambda _, tuning, *__: tuning)
 
@@ -51,8 +50,8 @@ def scattered(data):
         ["", *(f"`{p}`: {what}" for p in ("fast", "best") for what in ("gain", "estimate", "rank"))], rows
     )
     for (preset, rate), (worst, mean) in {
-        ("fast", 0.1): (-0.4, 0.4),
-        ("best", 0.1): (0.5, 1.6),
+        ("fast", 0.1): (0.9, 1.8),
+        ("best", 0.1): (1.9, 3.3),
         ("best", 0.5): (0.3, 1.0),
     }.items():
         check(f"{preset} at {rate:.0%}, least gain", min(margins[preset, rate]), least=worst)
@@ -67,27 +66,8 @@ def axis_order(data):
         truth = load(data, name)
         turned = [array.transpose(2, 1, 0) for array in (truth, random_mask(truth.shape, 0.1))]
         margins.append(psnr(fill(*turned).data, turned[0]) - paper[name, 0.1, "nltfnn"]["psnr"])
-    check("fast with the axes reversed, least gain", min(margins), least=-0.4)
-    check("fast with the axes reversed, mean gain", np.mean(margins), least=0.4)
-
-
-def gains_on_holes(volumes, seed):
-    gains, covered = {"fast": [], "best": []}, []
-    for truth in volumes.values():
-        for missing in structured_masks(truth.shape, seed).values():
-            plain = psnr(inpaint_biharmonic(np.where(missing, 0, truth), missing), truth, missing)
-            for preset, found in gains.items():
-                result = fill(truth, missing, preset=preset)
-                ours, (low, high) = psnr(result.data, truth, missing), result.estimated_psnr_range
-                found.append(ours - plain)
-                covered.append(low <= ours + 20 * np.log10(np.ptp(truth[~missing])) <= high)
-    cells = np.reshape(
-        [f"{a:+.1f} / {b:+.1f}" for a, b in zip(*gains.values(), strict=True)], (len(volumes), -1)
-    )
-    kinds = list(structured_masks(truth.shape))
-    print_table(["`fast` / `best`", *kinds], [[name, *row] for name, row in zip(volumes, cells, strict=True)])
-    print(f"Mean gain of best {np.mean(gains['best']):.2f}; the range held in {np.mean(covered):.0%}")
-    return gains["fast"]
+    check("fast with the axes reversed, least gain", min(margins), least=0.8)
+    check("fast with the axes reversed, mean gain", np.mean(margins), least=1.7)
 
 
 def hole_crops(data):
@@ -96,13 +76,19 @@ def hole_crops(data):
 
 
 def holes(data):
-    gains = gains_on_holes(hole_crops(data), 0)
-    check("Least gain on inpaint_biharmonic", min(gains), least=-0.5)
-    check("Mean gain on inpaint_biharmonic", np.mean(gains), least=6)
+    rows, gains = [], []
+    for name, truth in hole_crops(data).items():
+        for missing in structured_masks(truth.shape).values():
+            plain = psnr(inpaint_biharmonic(np.where(missing, 0, truth), missing), truth, missing)
+            gains.append(psnr(fill(truth, missing).data, truth, missing) - plain)
+        rows.append([name, *(f"{gain:+.1f}" for gain in gains[-5:])])
+    print_table(["", *structured_masks(truth.shape)], rows)
+    check("Least gain on inpaint_biharmonic", min(gains), least=0.5)
+    check("Mean gain on inpaint_biharmonic", np.mean(gains), least=7.2)
 
 
 def others(data):
-    """Volumes that ship in packages, other crops, other masks."""
+    """Volumes that ship in packages, with another mask and seed."""
     pines = np.asarray(load_indian_pines().tensor, np.float32)
     brain = nibabel.load(nibabel.testing.data_path / "example4d.nii.gz").get_fdata(dtype=np.float32)
     volumes, rows = {"Indian Pines": pines / pines.max(), "example4d": brain / brain.max()}, []
@@ -112,14 +98,6 @@ def others(data):
         cells = [f"{psnr(r.data, truth):.2f} ({honesty(r, truth, missing)[0]:+.2f})" for r in results]
         rows.append([f"{name} 20%", *cells])
     print_table(["PSNR (error of its estimate)", "`fast`", "`best`"], rows)
-    crops = {
-        "road": load(data, "road")[20:116, 80:176],
-        "pompoms": load(data, "pompoms")[200:296, 200:296],
-        "Indian Pines": volumes["Indian Pines"][20:116, 20:116, 20:50],
-        "example4d": volumes["example4d"][16:112, :, :, 0],
-    }
-    gains = gains_on_holes(crops, seed=1)
-    print(f"fast on other holes: least gain {min(gains):.2f}, mean {np.mean(gains):.2f}")
 
 
 def colour(data):
@@ -132,20 +110,14 @@ def colour(data):
 
 
 def ablation(data):
-    def longer_turn(transform, pull, curvature):
-        return transforms.rotate(transform, 8 * pull, curvature)
-
     def tuned(**fixed):
-        choose = fast.choose_tuning
-        return patch.object(fast, "choose_tuning", lambda *arguments: replace(choose(*arguments), **fixed))
+        return patch.object(fast, "Tuning", partial(model.Tuning, **fixed))
 
     variants = {
         "without the log-determinant of gradients": tuned(gradients=0.0),
         "with whole slices in place of cells": patch.object(model, "CELL_SIDE", 10**6),
-        "with the L_i left at the DCT": patch.object(model, "rotate", lambda transform, *_: transform),
-        "with steps of the L_i 8 times as long": patch.object(model, "rotate", longer_turn),
-        "without TV": tuned(tau=0.0),
-        "without the pilot": NO_PILOT,
+        "without the band model's term": tuned(spectrum=0.0),
+        "with the schedule for less sparse data": patch.object(fast, "_SPARSE", 0.0),
     }
     columns = []
     for name in VOLUMES[:4]:

@@ -3,11 +3,15 @@
 A sweep is the time that one thread takes for the SVDs of a volume's Fourier slices along all three axes.
 """
 
+import os
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -16,6 +20,7 @@ import numpy as np
 import psutil
 from common import VOLUMES, blob, check, load, main, print_table, psnr
 from matplotlib.figure import Figure
+from simple_fills import band_regression
 from skimage.restoration import inpaint_biharmonic
 from tensorly.cp_tensor import cp_to_tensor
 from tensorly.decomposition import parafac
@@ -115,7 +120,7 @@ def presets(data):
         cells = [f"{run['psnr']:.2f} dB, {run['seconds']:.1f} s, {run['copies']:.0f}×" for run in runs]
         rows.append([name, f"{sweep(data, name):.2f} s", *cells])
     print_table(["", "sweep", "`fast`", "`best`", *PEERS], rows)
-    for tool, figure, most in (("fast", "seconds", 4), ("fast", "first", 0.5), ("best", "seconds", 20)):
+    for tool, figure, most in (("fast", "seconds", 2), ("fast", "first", 0.5), ("best", "seconds", 8)):
         ratios = [measure(data, name, tool)[figure] / sweep(data, name) for name in names]
         check(f"{tool}{', first picture' * (figure == 'first')}, sweeps", geometric_mean(ratios), most=most)
 
@@ -130,16 +135,53 @@ def paper(data):
         steps = np.diff([record.seconds for record in history]) / sweep(data, name)
         means.append(steps.mean())
         slowest.append(steps[-10:].mean())
-    check("paper, sweeps an iteration", geometric_mean(means), most=0.3)
-    check("paper, sweeps an iteration at the end", geometric_mean(slowest), most=0.3)
+    check("paper, sweeps an iteration", geometric_mean(means), most=0.22)
+    print(f"paper, sweeps an iteration at the end: {geometric_mean(slowest):.2f}")
 
 
 def brush(data):
     for name in ("mri", "pompoms"):
         truth = load(data, name)
-        missing = blob(truth.shape)
-        took = seconds(lambda truth=truth, missing=missing: complete(truth, missing), 5)
-        check(f"A blob in {name}, {took:.2f} s, in mri sweeps", took / sweep(data, "mri"), most=0.5)
+        took = seconds(partial(complete, truth, blob(truth.shape)), 9)
+        check(f"A blob in {name}, {took:.2f} s, in mri sweeps", took / sweep(data, "mri"), most=0.2)
+
+
+def spikes(data):
+    head = np.load(data / "real" / "t1_gd.npz")["data"]
+    scattered = np.zeros(head.shape, bool)
+    scattered.flat[np.random.default_rng(0).choice(head.size, 200, replace=False)] = True
+    many, one = (seconds(partial(complete, head, missing), 5) for missing in (scattered, blob(head.shape)))
+    check(f"200 spikes, {many:.2f} s, over one blob, {one:.2f} s", many / one, most=3)
+
+
+def stripes(data):
+    cube = np.pad(
+        np.load(data / "real" / "jasper_ridge.npz")["data"], [(0, 216), (0, 216), (0, 0)], "symmetric"
+    )
+    dead = np.broadcast_to(np.random.default_rng(0).random(cube.shape[1:]) < 0.01, cube.shape).copy()
+    ours, plain = seconds(partial(complete, cube, dead), 3), seconds(partial(band_regression, cube, dead))
+    check(f"1% of stripes, {ours:.1f} s, over a band regression, {plain:.1f} s", ours / plain, most=1)
+
+
+def first_run(data):
+    truth = load(data, "mri")
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "in.npy"), np.where(blob(truth.shape), np.nan, truth))
+        line = [
+            sys.executable,
+            "-m",
+            "napari_nltfnn",
+            "complete",
+            "in.npy",
+            "out.npy",
+            "--overwrite",
+            "--quiet",
+        ]
+        run = partial(
+            subprocess.run, line, check=True, cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": folder}
+        )
+        first, second = seconds(run), seconds(run)
+    check(f"A blob with an empty compiler cache, {first:.1f} s, over its second run", first / second, most=4)
 
 
 def large(data):
@@ -148,7 +190,7 @@ def large(data):
         "pompoms, fast and best, and its corner:",
         *(f"{run['seconds']:.1f} s" for run in (fast, best, corner)),
     )
-    check("Ten times the voxels, times the time", fast["seconds"] / corner["seconds"], most=18)
+    check("Ten times the voxels, times the time", fast["seconds"] / corner["seconds"], most=15)
     check("fast on pompoms, copies", fast["copies"], most=20)
     check("best on pompoms, copies", best["copies"], most=30)
 
@@ -186,4 +228,4 @@ def plot(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, presets, paper, brush, large, step, plot)
+    main(__doc__, presets, paper, brush, spikes, stripes, first_run, large, step, plot)

@@ -71,6 +71,12 @@ class Workers:
             other.result()
         return results
 
+    def both(self, one: Callable[[], Item], other: Callable[[], Value]) -> tuple[Item, Value]:
+        """Two pieces of work side by side."""
+        works: list[Callable[[], Any]] = [one, other]
+        first, second = self.map(lambda work: work(), works)
+        return first, second
+
     def together(self, tasks: Sequence[Callable[[], Value]], cost: float) -> list[Value]:
         """Run tasks that use these workers themselves. A thread with no task left helps the others.
 

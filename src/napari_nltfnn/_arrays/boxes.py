@@ -53,11 +53,11 @@ def compact_block(shape: Sequence[int], voxels: int) -> tuple[int, ...]:
     return tuple(block)
 
 
-def slab_boxes(shape: Sequence[int], whole_axes: int = 0) -> Iterator[Box]:
+def slab_boxes(shape: Sequence[int], whole_axes: int = 0, voxels: int | None = None) -> Iterator[Box]:
     """Boxes that follow one another in a C-ordered file. The last `whole_axes` axes are never cut."""
     block = list(shape)
     for axis in range(len(shape) - whole_axes):
-        block[axis] = max(1, min(shape[axis], BLOCK_VOXELS // math.prod(shape[axis + 1 :])))
+        block[axis] = max(1, min(shape[axis], (voxels or BLOCK_VOXELS) // math.prod(shape[axis + 1 :])))
     return boxes(shape, block)
 
 

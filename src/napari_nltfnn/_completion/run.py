@@ -11,12 +11,13 @@ from .._inputs import Inputs, nothing_observed, warnings_about
 from .._settings import Settings
 from .._solvers import method_for
 from . import limits
+from .band_axis import Axes
 from .bounds import fill_bounds
 from .canvas import Canvas
-from .direct import DirectTask
 from .learning import Learned, learn
 from .planning import plan
 from .result import Progress, Result
+from .rounds import RoundsTask
 from .tally import Tally
 from .task import Task
 from .trust.warnings import unused_parameters
@@ -33,31 +34,25 @@ class Run:
     ) -> None:
         self.settings, self._threads, self._seconds = settings, threads, 0.0
         self._stopped, self._finished = threading.Event(), False
-        with self._computing():
+        with self._computing(), closing(Workers(threads)) as workers:
             limits.check_settings(settings, inputs.shape)
             limits.check_resident(inputs.shape, inputs.dtype, settings)
             inputs = inputs.within(settings.max_distance).loaded()
-            voxels = inputs.read()
-            if voxels.unknown.all():
+            if (voxels := inputs.read()).unknown.all():
                 raise nothing_observed(voxels.fill.size)
-            signed = voxels.observed_range[0] < 0 if inputs.signed is None else inputs.signed
-            bounds = fill_bounds(settings, inputs.dtype, signed)
-
-            learned = learn(inputs, settings) if learned is None else learned.for_part(inputs)
-            self._tasks = plan(voxels, learned, method_for(settings), settings) if voxels.fill.any() else []
-            for task in self._tasks:
-                shape = box_shape(task.window)
-                limits.check_size(
-                    inputs.shape, limits.memory_needed(shape, inputs.dtype, settings, task.size)
-                )
-                limits.check_axes(shape)
-
-            notes = warnings_about(inputs, settings)
-            if self._tasks and isinstance(self._tasks[-1], DirectTask):
+            (self._axes, self._tasks), (self._canvas, notes) = workers.both(
+                lambda: _learn_and_plan(inputs, settings, learned),
+                lambda: (_canvas_for(inputs, settings), warnings_about(inputs, settings)),
+            )
+            if self._tasks and not self.takes_rounds:
                 notes += unused_parameters(settings)
-            self._canvas, self._axes, self._labels = Canvas(voxels, bounds), learned.axes, inputs.labels
-            self._tally = Tally(self._canvas, self._tasks, notes)
+            self._labels, self._tally = inputs.labels, Tally(self._canvas, self._tasks, notes)
         self._progress = self._drive()
+
+    @property
+    def takes_rounds(self) -> bool:
+        """Only rounds need compiled code."""
+        return any(isinstance(task, RoundsTask) for task in self._tasks)
 
     def __iter__(self) -> Iterator[Progress]:
         return self._progress
@@ -101,3 +96,24 @@ class Run:
                 yield began
         finally:
             self._seconds += time.perf_counter() - began
+
+
+def _learn_and_plan(inputs: Inputs, settings: Settings, learned: Learned | None) -> tuple[Axes, list[Task]]:
+    learned, voxels = learn(inputs, settings) if learned is None else learned.for_part(inputs), inputs.read()
+    tasks = plan(voxels, learned, method_for(settings), settings) if voxels.fill.any() else []
+    if tasks:
+        needs = (
+            limits.memory_needed(box_shape(task.window), inputs.dtype, settings, task.size) for task in tasks
+        )
+        limits.check_size(inputs.shape, max(needs))
+    for task in tasks:
+        limits.check_axes(box_shape(task.window))
+    return learned.axes, tasks
+
+
+def _canvas_for(inputs: Inputs, settings: Settings) -> Canvas:
+    voxels = inputs.read()
+    lowest, _ = voxels.observed_range
+    return Canvas(
+        voxels, fill_bounds(settings, inputs.dtype, lowest < 0 if inputs.signed is None else inputs.signed)
+    )

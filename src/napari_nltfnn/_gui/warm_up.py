@@ -5,7 +5,6 @@ import logging
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -68,10 +67,10 @@ def start() -> dict[str, threading.Event]:
     return ready
 
 
-def wait(control: Control, settings: Settings, needed: Callable[[], bool] = lambda: True) -> None:
-    """Unlike compiling, this wait can be stopped. `needed` is asked only while there is a wait."""
+def wait(control: Control, settings: Settings) -> None:
+    """Unlike compiling, this wait can be stopped."""
     ready = start()[settings.preset if settings.method == "nltfnn" else "paper"]
-    if ready.is_set() or not needed():
+    if ready.is_set():
         return
     control.send("Preparing the solver, which takes longest the first time…")
     while not ready.wait(0.05):

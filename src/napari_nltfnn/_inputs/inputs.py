@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box, box_shape, boxes, compact_block, grown, offset, whole_box
+from .._arrays.boxes import Box, box_shape, boxes, compact_block, grown, offset, slab_boxes, whole_box
 from .._arrays.lazy import LazyArray, fetched, mapped
 from .._arrays.morphology import bounding_box, near
 from .._masks import lazy_random_mask, value_mask
@@ -19,6 +19,7 @@ from .masks import as_flags, fitted, is_picture, paint_of
 
 # The fingerprint is taken block by block, so with another size no earlier tiled run would resume.
 _FINGERPRINT_VOXELS = 2**21
+_CACHED_VOXELS = 2**18
 
 Checkpoint = Callable[[], None] | None
 
@@ -41,8 +42,13 @@ class Voxels:
     @cached_property
     def observed_range(self) -> tuple[float, float]:
         """Only if something is observed."""
-        observed = self.values[~self.unknown]
-        return float(observed.min()), float(observed.max())
+        arrays, ends = (self.values, self.unknown), []
+        arrays = (self.values.T, self.unknown.T) if self.values.flags.f_contiguous else arrays
+        for box in slab_boxes(arrays[0].shape, voxels=_CACHED_VOXELS):
+            values, unknown = (array[box] for array in arrays)
+            if (observed := values[~unknown] if unknown.any() else values).size:
+                ends += [float(observed.min()), float(observed.max())]
+        return min(ends), max(ends)
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,9 @@ def _classes(sample: Sample, settings: Settings) -> str | None:
     levels, counts = sample.levels
     if not 2 <= len(levels) <= min(256, counts.sum() / 20) or (sample.is_integer and np.ptp(levels) == 1):
         return None
-    one, other = (np.searchsorted(levels, values) for values in sample.neighbours)
+    one, other = (
+        np.searchsorted(levels, values[:: len(values) // 20_000 | 1]) for values in sample.neighbours
+    )
     background = counts.argmax()
     steps = abs(one - other)[(one != background) | (other != background)]
     patches, skips = np.count_nonzero(steps == 0), np.count_nonzero(steps > 1)

@@ -29,26 +29,14 @@ def drive(
     from ..._completion.run import Run
 
     run = Run(inputs, settings, learned=learned)
-    warm_up.wait(control, settings, lambda: _takes_rounds(inputs, settings, learned))
+    if run.takes_rounds:
+        warm_up.wait(control, settings)
     with control.interrupting(run.stop):
         for progress in run:
             control.send(Tick(progress.record, progress.fraction))
             control.offer(lambda: picture(progress))  # noqa: B023 (called at once)
             control.wait_while_paused()
     return run.result()
-
-
-def _takes_rounds(inputs: Inputs, settings: Settings, learned: "Learned") -> bool:
-    """What the band model fills directly needs no compiled code."""
-    from ..._completion.planning import plan
-    from ..._completion.rounds import RoundsTask
-    from ..._solvers import method_for
-
-    voxels = inputs.read()
-    tasks = (
-        plan(voxels, learned.for_part(inputs), method_for(settings), settings) if voxels.fill.any() else []
-    )
-    return any(isinstance(task, RoundsTask) for task in tasks)
 
 
 def fits_in_memory(request: Request) -> bool:

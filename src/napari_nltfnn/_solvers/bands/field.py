@@ -11,6 +11,7 @@ from ..._algebra.gaussian import Gaps
 from ..._algebra.threads import Workers
 
 _FITTED = 4000
+_TOLERANCE = 3e-4
 _AT_ONCE = 1 << 21
 
 
@@ -54,7 +55,7 @@ def carry_in(
         scaled = gaps.solve(residual, np.zeros_like(move))
         size = float(np.vdot(residual, scaled))
         first = first or size
-        if not size > 2e-5 * first:
+        if not size > _TOLERANCE * first:
             break
         direction = scaled + np.float32(size / last if last else 0) * direction
         product = pulled(direction @ turn)

@@ -65,8 +65,7 @@ class DirectFill:
                 return None, 0.5 * (with_stencil and not spectral)
             return self._rehearse(*found, spectrum, with_stencil, workers)
 
-        outcomes: list = workers.map(lambda work: work(), [rehearse, fill])
-        (copies, share), (own, other) = outcomes
+        (copies, share), (own, other) = workers.both(rehearse, fill)
         values = own.values.clip(*near.limits)
         # The stencil would carry in the damage that the mask missed.
         if share > 0 and own.unsound_rim < 0.02:

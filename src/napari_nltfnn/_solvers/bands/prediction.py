@@ -7,7 +7,7 @@ from .regression import Likeness, ridge
 from .view import View
 
 _CENTRES = 160
-_TRAINED, _FAR = 3000, 1000
+_TRAINED, _ENOUGH, _FAR = 3000, 2000, 1000
 _FAR_WEIGHT = 0.02
 _BEND = 0.8
 _AT_ONCE = 8192
@@ -47,8 +47,10 @@ def predict(
             & (far.unknown.mean(axis=1) < 0.4)
             & ~unsound_sites(far, far.expected, False, SUSPECT)
         )
-        sources.append((far, _some(np.flatnonzero(inner), _FAR, generator)))
-        weights = np.r_[weights, np.full(len(sources[1][1]), _FAR_WEIGHT)]
+        # Far sites make up for those that the edge of the image, or of a tile, cuts off.
+        lacking = max(_ENOUGH - len(sites), 0)
+        sources.append((far, _some(np.flatnonzero(inner), _FAR + lacking, generator)))
+        weights = np.r_[weights, np.full(len(sources[1][1]), _FAR_WEIGHT * (1 + 4 * lacking / _ENOUGH))]
     prediction = near.expected.copy()
     if len(weights) < 24 or near.nearest.start == near.nearest.stop:
         return prediction

@@ -13,7 +13,7 @@ from .sites import Sites, Steps, sites_around
 
 MOST_VOXELS = 60_000
 _NEAR_SITES = 3000
-_MOST_STEPS = 60
+_MOST_STEPS = 40
 # How strongly a lone voxel's own stencil is drawn towards the common one.
 _DOUBT = 0.2
 _AT_ONCE = 2000
