@@ -1,4 +1,4 @@
-"""How well `fast` and `best` fill scattered gaps, and how honest they are. The truth is used only for scoring."""
+"""How well `fast` and `best` fill scattered gaps, and how honest they are about it."""
 
 from functools import partial
 from unittest.mock import patch

@@ -10,18 +10,21 @@ import numpy as np
 from .._formats import FileError, atomic, versioned
 from .._inputs import Voxels
 from .._settings import Settings
+from .._solvers import method_for
 from .._version import __version__
 from .entries import label_of
 from .outcome import Outcome
 
 _KIND, _VERSION = "comparison", 1
+# The published methods give what they gave in this release, so their stored runs still count.
+_PUBLISHED_SINCE = "0.1.0"
 
 
 def run_key(voxels: Voxels, settings: Settings) -> str:
     """A digest of all that decides an outcome, so that a run is never reused for another."""
     values = voxels.values
     facts = [
-        __version__,
+        __version__ if method_for(settings).learns else _PUBLISHED_SINCE,
         values.shape,
         values.dtype.str,
         voxels.reference is not None,
