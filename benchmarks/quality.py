@@ -115,7 +115,8 @@ def ablation(data):
 
     variants = {
         "without the log-determinant of gradients": tuned(gradients=0.0),
-        "with whole slices in place of cells": patch.object(model, "CELL_SIDE", 10**6),
+        "with whole slices in place of cells": patch.object(model, "TILED", model.Layout(10**6, 10**6)),
+        "with one tile for the whole plane": patch.object(model, "TILED", model.WHOLE),
         "without the band model's term": tuned(spectrum=0.0),
         "with the schedule for less sparse data": patch.object(fast, "_SPARSE", 0.0),
     }

@@ -30,7 +30,7 @@ from napari_nltfnn import complete
 from napari_nltfnn._algebra.threads import Workers, single_threaded_blas
 from napari_nltfnn._masks import random_mask
 from napari_nltfnn._solvers.adaptive.descent import Descent
-from napari_nltfnn._solvers.adaptive.model import Model, Tuning
+from napari_nltfnn._solvers.adaptive.model import TILED, Model, Tuning
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "psnr-against-time.png"
 
@@ -201,13 +201,13 @@ def step(data):
     peak = 2 * 2048**3 / seconds(lambda: square @ square, 5)
     with single_threaded_blas(), closing(Workers()) as workers:
         descent = Descent(random_mask(x.shape, 0.1), workers)
-        quadratic = Model(descent.free, np.array([0, 1, 1, 1]) / 3, workers).majorise(
+        quadratic = Model(descent.free, np.array([0, 1, 1, 1]) / 3, workers, layout=TILED).majorise(
             x, descent, Tuning(), 0.01
         )
         preconditioner = quadratic.preconditioner()
         took = seconds(lambda: descent.run(quadratic, x, 20, preconditioner, tolerance=0), 3) / 21
     # Two transforms there and back, and three products with band matrices.
-    rate = 2 * x.size * (2 * sum(x.shape[2:]) + 3 * x.shape[1]) / took
+    rate = 2 * x.size * (4 * TILED.tile + 3 * x.shape[1]) / took
     print(f"A CG step on mri: {1e3 * took:.0f} ms, {rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s")
 
 

@@ -13,9 +13,9 @@ from napari_nltfnn._algebra.threads import Workers
 from napari_nltfnn._solvers.adaptive.descent import Descent
 from napari_nltfnn._solvers.adaptive.model import (
     BLOCK_SIDE,
-    CELL_SIDE,
     GRADIENT_KNEE,
     TIED_SHARE,
+    Layout,
     Model,
     Tuning,
 )
@@ -23,7 +23,8 @@ from napari_nltfnn._solvers.adaptive.preconditioner import BandPreconditioner
 from napari_nltfnn._solvers.base import HeldOut, Spectra
 from napari_nltfnn._solvers.evidence import held_out_mix
 
-SHAPE, KNEE, WORKERS = (2, 3, 20, 25), 0.2, Workers(1)
+SHAPE, KNEE, WORKERS = (2, 3, 20, 30), 0.2, Workers(1)
+TILE_SIDE, CELL_SIDE = 10, 5
 AXES = np.array([0.1, 0.2, 0.3, 0.4])
 TUNING = Tuning(cells=2, bands=0.7, rows=0.3, columns=0.5, gradients=1.1, smoothing=0.05, tau=0.4)
 SPECTRA = Spectra(np.arange(3), stats.ortho_group.rvs(3, random_state=0), np.array([0.3, 0.02, 0.001]))
@@ -52,7 +53,8 @@ def off_the_spectra(x, level):
 
 
 def objective(x, level):
-    x, transforms = x.astype(float), [fft.dct(np.eye(n), axis=0, norm="ortho") for n in SHAPE]
+    x, cosines = x.astype(float), [fft.dct(np.eye(n), axis=0, norm="ortho") for n in (2, 3, TILE_SIDE)]
+    transforms = [*cosines[:2], *(np.kron(np.eye(n // TILE_SIDE), cosines[2]) for n in SHAPE[2:])]
     stack = x.reshape(-1, *x.shape[2:])
     y = np.einsum("ac,bs,ir,jk,csrk->abij", *transforms, x, optimize=True).reshape(stack.shape)
     laplacian = sum(-w * np.diff(np.diff(x, axis=k), axis=k, prepend=0, append=0) for k, w in enumerate(AXES))
@@ -77,7 +79,12 @@ def case(seed):
     x = smooth_volume(SHAPE, seed=seed) - 0.5 + 0.2 * np.random.default_rng(seed).standard_normal(SHAPE)
     free = gaps(SHAPE, 0.5, seed)
     free[0, 1, :10], free[:, :, :8, :10] = False, False
-    return x.astype(np.float32), free, Model(free, AXES, WORKERS, 1, SPECTRA), Descent(free, WORKERS)
+    return (
+        x.astype(np.float32),
+        free,
+        Model(free, AXES, WORKERS, 1, SPECTRA, Layout(TILE_SIDE, CELL_SIDE)),
+        Descent(free, WORKERS),
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

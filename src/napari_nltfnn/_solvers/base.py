@@ -9,6 +9,9 @@ import numpy as np
 from .._algebra.threads import Workers
 from .._settings import Settings
 
+# Holes that make up less than this share of the missing voxels count as scattered gaps.
+FEW_HOLES = 0.005
+
 
 @dataclass(frozen=True)
 class HeldOut:
@@ -19,6 +22,11 @@ class HeldOut:
     group: np.ndarray  # 1 for single voxels, and a higher number for each shifted copy of the holes
     hole_share: float  # the share of the missing voxels that lie in holes, stripes or lost slices
     holes: np.ndarray | None = None  # those voxels, unless they are next to none
+
+
+def has_holes(held_out: HeldOut | None) -> bool:
+    """Without a hold-out, nobody has looked."""
+    return held_out is None or held_out.hole_share > FEW_HOLES
 
 
 @dataclass(frozen=True)

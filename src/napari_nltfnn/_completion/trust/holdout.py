@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._arrays.morphology import block_counts, dilate, opening
-from ..._solvers.base import HeldOut
+from ..._solvers.base import FEW_HOLES, HeldOut
 
 SCATTERED = 1  # the group of single voxels; each shifted copy of the holes has a higher number
 
@@ -34,7 +34,7 @@ def plan_holdout(missing: np.ndarray, seed: int, fill: np.ndarray | None = None)
     holes = structured_part(fill)
     hole_share = np.count_nonzero(holes) / missing_count
     groups = np.zeros(missing.shape, np.uint8)
-    if hole_share > 0.005:
+    if hole_share > FEW_HOLES:
         _hide_copies(groups, holes, missing, int(_COPIES_SHARE * observed_count), generator)
     has_copies = bool(groups.any())
     if hole_share < 0.98 or not has_copies:
@@ -48,7 +48,7 @@ def plan_holdout(missing: np.ndarray, seed: int, fill: np.ndarray | None = None)
     single = group == SCATTERED
     share = hole_share if has_copies and single.any() else float(has_copies)
     weight = np.where(single, (1 - share) / max(single.sum(), 1), share / max((~single).sum(), 1))
-    return HeldOut(index, weight, group, hole_share, holes if hole_share > 0.005 else None)
+    return HeldOut(index, weight, group, hole_share, holes if hole_share > FEW_HOLES else None)
 
 
 def structured_part(missing: np.ndarray) -> np.ndarray:

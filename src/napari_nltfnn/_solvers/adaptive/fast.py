@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._algebra.stencils import axis_weights, neighbour_gaps
 from ..._settings import Settings
-from ..base import Problem, Step
+from ..base import Problem, Step, has_holes
 from ..evidence import held_out_mix, root_mean_square
 from .descent import Descent
-from .model import Model, Tuning
+from .model import Model, Tuning, layout_for
 from .pilot import Sample, choose_tuning, knee_for
 from .smooth import first_picture, other_axis_weights, smoothen
 
@@ -54,9 +54,16 @@ class FastFill:
         self.x = first_picture(problem.values, self.free, self._axis_weights, self._workers)
         held_out = problem.held_out
         self._truth = None if held_out is None else problem.values.reshape(-1)[held_out.index]
-        self.has_holes = held_out is None or held_out.hole_share > 0.005
+        self.has_holes = has_holes(held_out)
         self._tuning = self._given(Tuning())
-        self._model = Model(self.free, self._axis_weights, self._workers, problem.band_axis, problem.spectra)
+        self._model = Model(
+            self.free,
+            self._axis_weights,
+            self._workers,
+            problem.band_axis,
+            problem.spectra,
+            layout_for(held_out),
+        )
         self.sparse = not self.has_holes and problem.missing.mean() > 1 - _SPARSE
         if self.sparse:
             self._schedule = _FOR_SPARSE if len(self._model.groups) == 1 else _FOR_SPARSE_GROUPS

@@ -11,13 +11,12 @@ from ..._algebra.blocks import Blocks, cuts, floored_inverses, grid
 from ..._algebra.gaussian import principal_axes
 from ..._algebra.stencils import add_total_variation, biharmonic
 from ..._algebra.threads import Workers
-from ..base import Spectra
+from ..base import HeldOut, Spectra, has_holes
 from .descent import Descent
 from .preconditioner import BandPreconditioner
-from .transforms import add_band_product, block_dct, transform_plane
+from .transforms import PlaneTransform, add_band_product, block_dct
 
 MOST_BANDS = 64  # in one covariance; more are split into groups
-CELL_SIDE = 12
 BLOCK_SIDE = 7
 # The difference of two errors is about this many times one.
 GRADIENT_KNEE = 1.5
@@ -42,6 +41,31 @@ class Tuning:
     tau: float = 0.0
 
 
+@dataclass(frozen=True)
+class Layout:
+    """The sides of the tiles that the plane is transformed in, and of the cells that each is cut into."""
+
+    tile: int
+    cell: int
+
+    def tiles(self, length: int, staggered: bool) -> np.ndarray:
+        edges = cuts(length, self.tile)
+        return np.r_[0, (edges[:-1] + edges[1:]) // 2, length] if staggered and len(edges) > 2 else edges
+
+    def cells(self, tiles: np.ndarray, staggered: bool) -> np.ndarray:
+        return np.r_[
+            0, np.concatenate([a + cuts(b - a, self.cell, staggered)[1:] for a, b in pairwise(tiles)])
+        ]
+
+
+# Tiles follow the image from place to place, and are quicker, but their edges would run through a hole.
+TILED, WHOLE = Layout(56, 9), Layout(10**9, 12)
+
+
+def layout_for(held_out: HeldOut | None) -> Layout:
+    return WHOLE if has_holes(held_out) else TILED
+
+
 Term = tuple[Blocks, np.ndarray]
 
 
@@ -58,6 +82,7 @@ class Model:
         workers: Workers,
         band_axis: int = 1,
         spectra: Spectra | None = None,
+        layout: Layout = WHOLE,
     ) -> None:
         self.axis_weights, self.workers, shape = axis_weights, workers, free.shape
         self.band_axis, self.spectra, self._spectra_given = band_axis, spectra, spectra is not None
@@ -70,7 +95,8 @@ class Model:
         self._spans = list(product(*spans))
         numbers = np.arange(shape[0] * shape[1]).reshape(shape[:2])
         self.groups = [numbers[span].ravel() for span in self._spans]
-        plane_cuts = [np.array([0, length]) for length in shape[2:]]
+        self.layout, plane_cuts = layout, [layout.tiles(length, False) for length in shape[2:]]
+        self.plane = PlaneTransform(plane_cuts)
         self.dcts = [block_dct(edges) for edges in (channel_cuts, slice_cuts, *plane_cuts)]
         self.spectrum = np.empty((numbers.size, *shape[2:]), np.float32)
         self._rounds = 0
@@ -93,9 +119,9 @@ class Model:
         free = descent.free.reshape(stack.shape)
         # The cuts move from round to round, so that they leave no mark.
         staggered, self._rounds = self._rounds % 2 == 1, self._rounds + 1
-        everything = np.arange(len(stack))
-        transform_plane(self.dcts[2], stack, self.dcts[3].T, everything, self.spectrum, self.workers)
-        edges = [cuts(length, CELL_SIDE, staggered) for length in stack.shape[1:]]
+        self.plane = PlaneTransform([self.layout.tiles(length, staggered) for length in stack.shape[1:]])
+        self.plane.apply(stack, np.arange(len(stack)), self.spectrum, self.workers)
+        edges = [self.layout.cells(tiles, staggered) for tiles in self.plane.edges]
         quadratic = Quadratic(self, x, descent, tuning, knee)
         # Cells that run through all bands already tie them together, and know each frequency's own mix.
         tied = len(self.groups) == 1 and self.band_axis < 2
@@ -210,7 +236,6 @@ class Quadratic:
         """H·v, for v the point x itself or a direction that moves free voxels only."""
         model, workers, spectrum = self._model, self._model.workers, self._model.spectrum
         stack, target = v.reshape(spectrum.shape), out.reshape(spectrum.shape)
-        rows, columns = model.dcts[2:]
         live = np.flatnonzero(self._live)
         if v is self._x:
             inputs, cells, gradients = np.arange(len(stack)), self.cells, list(chain(*self.gradients))
@@ -218,11 +243,11 @@ class Quadratic:
             inputs, (cells, gradients) = live, self._live_terms
         # At first the spectrum of x is still there, from making the quadratic.
         if v is not self._x or not self._first:
-            transform_plane(rows, stack, columns.T, inputs, spectrum, workers)
+            model.plane.apply(stack, inputs, spectrum, workers)
         self._first = False
         for blocks, matrices in cells:
             blocks.multiply(matrices, spectrum, spectrum, workers)
-        transform_plane(rows.T, spectrum, columns, live, target, workers)
+        model.plane.apply(spectrum, live, target, workers, inverse=True)
         for blocks, matrices in gradients:
             blocks.multiply(matrices, stack, target, workers)
         if self.spectrum is not None:

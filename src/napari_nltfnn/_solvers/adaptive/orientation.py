@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._algebra.stencils import axis_weights
 from ..._settings import Settings
-from ..base import Problem, Solve, Step
+from ..base import Problem, Solve, Step, has_holes
 from ..evidence import root_mean_square
 from .descent import Descent
 from .model import Tuning
@@ -66,9 +66,7 @@ def _best_order(problem: Problem) -> Order:
     x, truth = first_picture(problem.values, free, weights, workers), problem.values.flat[held_out.index]
     sample = Sample(x, free, held_out, truth, weights, problem.band_axis)
     sample = sample.cropped([min(length, _SIDE) for length in x.shape])
-    smoothen(
-        sample.x, Descent(sample.free, workers), weights, 60 if held_out.hole_share > 0.005 else 24, workers
-    )
+    smoothen(sample.x, Descent(sample.free, workers), weights, 60 if has_holes(held_out) else 24, workers)
     box = replace(problem, values=sample.x, missing=sample.free, held_out=sample.held_out)
 
     def error(order: Order) -> float:

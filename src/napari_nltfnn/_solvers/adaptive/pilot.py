@@ -10,7 +10,7 @@ from ..._algebra.threads import Workers
 from ..base import HeldOut
 from ..evidence import held_out_mix, root_mean_square
 from .descent import Descent
-from .model import MOST_BANDS, Model, Tuning
+from .model import MOST_BANDS, Model, Tuning, layout_for
 
 _STEPS = 6
 _LEAD_IN, _TRIAL = (1.3,), (0.6,)
@@ -73,7 +73,10 @@ class Sample:
 
     def after(self, tuning: Tuning, falls: tuple[float, ...], workers: Workers) -> "Sample":
         """The sample after one short round for each of the knee's falls."""
-        x, model = self.x.copy(), Model(self.free, self.axis_weights, workers, self.band_axis)
+        x, model = (
+            self.x.copy(),
+            Model(self.free, self.axis_weights, workers, self.band_axis, None, layout_for(self.held_out)),
+        )
         descent = Descent(self.free, workers)
         for fall in falls:
             knee = knee_for(tuning, fall, root_mean_square(self.errors(x), self.held_out))

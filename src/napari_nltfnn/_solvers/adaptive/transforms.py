@@ -1,6 +1,7 @@
 """The orthogonal L_i of the fast presets, and products along one axis."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,32 +10,58 @@ from scipy import fft
 from ..._algebra.threads import Workers
 
 _PIXELS = 1024
+_CACHED = 100_000
+
+
+@lru_cache(16)
+def _dct(length: int, inverse: bool) -> np.ndarray:
+    matrix = fft.dct(np.eye(length, dtype=np.float32), axis=0, norm="ortho")
+    return np.ascontiguousarray(matrix.T if inverse else matrix)
 
 
 def block_dct(edges: np.ndarray) -> np.ndarray:
     """The DCT of each span between two edges, on the diagonal."""
     matrix = np.zeros((edges[-1], edges[-1]), np.float32)
     for start, stop in pairwise(edges):
-        matrix[start:stop, start:stop] = fft.dct(np.eye(stop - start, dtype=np.float32), axis=0, norm="ortho")
+        matrix[start:stop, start:stop] = _dct(stop - start, False)
     return matrix
 
 
-def transform_plane(
-    left: np.ndarray,
-    stack: np.ndarray,
-    right: np.ndarray,
-    bands: np.ndarray,
-    out: np.ndarray,
-    workers: Workers,
-) -> None:
-    """out[b] = left·stack[b]·right for these bands. `out` may be `stack`."""
+class PlaneTransform:
+    """The DCT of each tile of the plane, between these edges along the rows and along the columns."""
 
-    def work(part: slice) -> None:
-        half = np.empty(stack.shape[1:], np.float32)
-        for band in bands[part]:
-            np.matmul(np.matmul(left, stack[band], out=half), right, out=out[band])
+    def __init__(self, edges: list[np.ndarray]) -> None:
+        self.edges = edges
+        self._spans = [[slice(*pair) for pair in pairwise(own)] for own in edges]
 
-    workers.split(work, len(bands), len(bands) * stack[0].size * sum(stack.shape[1:]))
+    def apply(
+        self,
+        stack: np.ndarray,
+        bands: np.ndarray,
+        out: np.ndarray,
+        workers: Workers,
+        *,
+        inverse: bool = False,
+    ) -> None:
+        """For these bands alone. `out` may be `stack`."""
+        rows, columns = (
+            [(span, _dct(span.stop - span.start, inverse)) for span in own] for own in self._spans
+        )
+        # Neighbouring bands go together, as many as the cache holds.
+        breaks = (np.diff(bands) > 1) | (bands[1:] % max(_CACHED // stack[0].size, 1) == 0)
+        runs = [slice(run[0], run[-1] + 1) for run in np.split(bands, np.flatnonzero(breaks) + 1)]
+
+        def work(part: slice) -> None:
+            space = np.empty((max(run.stop - run.start for run in runs), *stack.shape[1:]), np.float32)
+            for run in runs[part]:
+                half = space[: run.stop - run.start]
+                for span, matrix in rows:
+                    np.matmul(matrix, stack[run, span], out=half[:, span])
+                lines, target = (each.reshape(-1, stack.shape[2]) for each in (half, out[run]))
+                for span, matrix in columns:
+                    np.matmul(lines[:, span], matrix.T, out=target[:, span])
+
+        workers.split(work, len(runs), len(bands) * stack[0].size * (len(rows[0][1]) + len(columns[0][1])))
 
 
 def add_band_product(matrix: np.ndarray, x: np.ndarray, axis: int, out: np.ndarray, workers: Workers) -> None:
