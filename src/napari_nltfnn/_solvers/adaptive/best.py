@@ -17,7 +17,7 @@ _FAST_PART, _FINAL_PART = 0.25, 0.3
 _MOST_PASSES = 12
 # In dB a round. With little observed, the later rounds are better taken with the held-out voxels back.
 _LEAST_GAIN, _LEAST_SPARSE_GAIN = 0.015, 0.4
-_FINAL_MOMENTUM = 0.3
+_FINAL_MOMENTUM = 0.15
 _LEAST_SHARE = 0.1
 _UNGUIDED_SHARE = 0.15
 

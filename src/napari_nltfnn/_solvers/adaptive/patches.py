@@ -9,10 +9,11 @@ import numpy as np
 from ..._algebra.conditioning import conditional_means, gather, scatter
 from ..._algebra.threads import Workers
 
-_PATCHES_A_TILE = 30_000
+_PATCHES_A_TILE = 9000
+_SHIFT = 0.35  # of a tile, from one pass to the next
 _FEATURES = 32
 _LARGEST_PATCH = 400
-_NOISE = 0.2  # of the fill's error
+_NOISE = 0.17  # of the fill's error
 _LEVEL_WEIGHT = 0.3
 
 
@@ -78,11 +79,11 @@ def _cut(starts: list[np.ndarray], generator: np.random.Generator) -> list[list[
     """Patches are clustered tile by tile: near ones are more alike, and the time stays linear."""
     pieces = [1] * len(starts)
     total = math.prod(map(len, starts))
-    while total / math.prod(pieces) > _PATCHES_A_TILE or (math.prod(pieces) == 1 and total > 8000):
+    while total / math.prod(pieces) > _PATCHES_A_TILE:
         pieces[int(np.argmax([len(part) / count for part, count in zip(starts, pieces, strict=True)]))] += 1
     cut = []
     for part, count in zip(starts, pieces, strict=True):
-        edges = (np.arange(1, count) + generator.uniform(-0.15, 0.15)) * len(part) / count
+        edges = (np.arange(1, count) + generator.uniform(-_SHIFT, _SHIFT)) * len(part) / count
         cut.append([piece for piece in np.split(part, edges.astype(int)) if piece.size])
     return cut
 
