@@ -53,7 +53,8 @@ def complete(
     reference : array-like, optional
         Ground truth, for the scores in the history. It never steers the solver.
     seed : int
-        The same seed gives the same result on the same machine, whatever the number of threads.
+        The same seed gives the same result on the same machine; for a published method, only with the
+        same number of cores.
     callback : callable, optional
         Gets a `Progress` after each iteration, and stops the run by returning True.
     tau, weights, rho, mu, mu_max, max_iterations, tolerance, knee, smoothing : optional
