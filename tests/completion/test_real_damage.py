@@ -122,6 +122,20 @@ def test_an_extrapolation_says_so_and_its_range_holds(lost):
     assert true_psnr(result, cube, missing) > result.estimated_psnr_range[0] - 1
 
 
+def test_a_lost_band_beside_an_absorption_edge_does_not_overshoot():
+    spectrum = np.where(np.arange(48) < 22, 1, 0.3) + np.arange(48) / 500
+    cube = CUBE[..., :1] * spectrum + 0.001 * np.random.default_rng(0).standard_normal(CUBE.shape)
+    missing = marked(CUBE.shape, np.s_[..., 19:21])
+    assert fill(cube, missing).data[missing].mean() == pytest.approx(cube[missing].mean(), rel=0.01)
+
+
+def test_dead_columns_in_most_of_a_smooth_scenes_spectrum_are_filled_across():
+    cube = ndimage.gaussian_filter(fields(materials=40), (2, 2, 0))
+    missing = marked(CUBE.shape, np.s_[:, [7, 30], 8:])
+    across = (np.roll(cube, 1, axis=1) + np.roll(cube, -1, axis=1)) / 2
+    assert rmse(fill(cube, missing, slice_axis=2).data, cube, missing) < rmse(across, cube, missing)
+
+
 def test_parameters_of_the_rounds_are_accepted_and_said_to_be_unused():
     result = fill(CUBE, BLOCK, tau=0.1, max_iterations=3)
     assert result.status == "converged" and len(result.history) == 1 and result.warnings[0].endswith("tau.")
@@ -187,6 +201,16 @@ def test_a_material_that_lies_wholly_under_the_mask_is_interpolated_along_its_sp
     result = fill(cube, missing)
     assert rmse(result.data, cube, missing) < 0.03 and not result.warnings
     assert true_psnr(result, cube, missing) > result.estimated_psnr_range[0]
+
+
+def test_a_few_bright_pixels_with_a_step_in_their_spectrum_are_not_taken_for_damage():
+    """As fluid is in a diffusion series: bright in the unweighted volumes alone."""
+    generator = np.random.default_rng(0)
+    fluid = generator.exponential(0.1, (60, 64, 1)) ** 1.5
+    fluid[30, 30:33] = 0.9
+    cube = (CUBE / 20 + fluid * (np.arange(48) < 8)) * generator.normal(1, 0.1, CUBE.shape)
+    missing = marked(CUBE.shape, np.s_[:, 31, 4])
+    assert fill(cube, missing).data[30, 31, 4] > 0.6
 
 
 def test_a_rim_that_the_mask_missed_is_reported_and_does_not_colour_the_fill():

@@ -30,7 +30,9 @@ class Rehearsal:
         self.warnings: list[str] = []
         if self._extrapolated > _LEAST_EXTRAPOLATED:
             seen = np.flatnonzero(~problem.missing)[::7]
-            self._variance = float(np.square(problem.values.flat[seen].astype(float) * view.scales_at(seen)).mean())
+            self._variance = float(
+                np.square(problem.values.flat[seen].astype(float) * view.scales_at(seen)).mean()
+            )
             self.warnings.append(warnings.EXTRAPOLATION)
         self._errors: np.ndarray | None = None
         self._picture: np.ndarray | None = None

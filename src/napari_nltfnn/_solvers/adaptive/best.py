@@ -11,6 +11,7 @@ from ..base import Problem, Step
 from ..evidence import held_out_mix, root_mean_square
 from .fast import FastFill
 from .patches import PatchShape, patch_shapes, refill
+from .smooth import level_lost_bands
 
 _FAST_PART, _FINAL_PART = 0.25, 0.3
 # A pass is one patch shape over the whole volume.
@@ -44,7 +45,8 @@ def solve_best(problem: Problem, settings: Settings) -> Iterator[Step]:
     rounds = 1 if settings.max_iterations else refinement.final_rounds
     for done in range(1, rounds):
         yield fast.step(refinement.final_round(), 1 - _FINAL_PART * (1 - done / rounds), "refinement")
-    last = fast.step(refinement.final_round(), 1.0, "final round", errors)
+    x = level_lost_bands(refinement.final_round(), problem.missing, problem.band_axis)
+    last = fast.step(x, 1.0, "final round", errors)
     yield replace(last, converged=last.converged and not capped)
 
 

@@ -13,9 +13,9 @@ from ..evidence import held_out_mix, root_mean_square
 from .descent import Descent
 from .model import Model, Tuning, layout_for
 from .pilot import Sample, choose_tuning, knee_for
-from .smooth import first_picture, other_axis_weights, smoothen
+from .smooth import first_picture, level_lost_bands, other_axis_weights, smoothen
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS, _LONG_ROUND = 30, 7
 _SPARSE = 0.2  # of the voxels observed
 
 
@@ -74,6 +74,7 @@ class FastFill:
         self._shares, self._move = np.zeros(0), np.zeros(0, np.float32)
         self._knee, self._last_error, self._rounds, self._converged = 0.0, 0.0, 0, True
         self._change: float | None = None
+        self._slow = False
 
     def _given(self, tuning: Tuning) -> Tuning:
         settings = self._settings
@@ -187,6 +188,8 @@ class FastFill:
         x += self.x
         # At first the gradients of a smooth start only confirm it.
         smooth = self._rounds == 0 and self._schedule is _FOR_SPARSE and self._settings.max_iterations is None
+        # A fill that outlasts the usual rounds is slow to settle, and gains from longer ones.
+        steps = max(steps, _LONG_ROUND) if self._slow else steps
         self._model.lower(
             x, descent, replace(self._tuning, gradients=0) if smooth else self._tuning, knee, steps
         )
@@ -197,7 +200,7 @@ class FastFill:
         settings, schedule, scored = self._settings, self._schedule, self._truth is not None
         descent, self._move = Descent(self.free, self._workers), np.zeros_like(self.x)
         while self._rounds < (settings.max_iterations or _MOST_ROUNDS) - 1:
-            before, knee = self.x, self._knee
+            before, knee, self._slow = self.x, self._knee, self._rounds >= schedule.usual_rounds
             self._round(descent, self._next_knee(), schedule.steps)
             gain = 20 * math.log10((self._last_error + 1e-7) / ((error := self._error()) + 1e-7))
             if scored and settings.tolerance is None and gain < 0 and self._rounds > 2:
@@ -244,4 +247,5 @@ class FastFill:
             self._round(descent, self._next_knee(), steps)
             yield self.step(self.x, 0.6 + 0.4 * (number + 1) / (len(earlier) + 1), "round")
         self._round(descent, self._next_knee() if earlier else self._knee, last)
-        yield self.step(self.blended(self.x), 1.0, "final round", errors)
+        x = level_lost_bands(self.blended(self.x), problem.missing, problem.band_axis)
+        yield self.step(x, 1.0, "final round", errors)

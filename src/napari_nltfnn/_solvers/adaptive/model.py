@@ -49,7 +49,8 @@ class Layout:
     cell: int
 
     def tiles(self, length: int, staggered: bool) -> np.ndarray:
-        edges = cuts(length, self.tile)
+        # A large image has larger features.
+        edges = cuts(length, np.clip(length // 5, self.tile, 2 * self.tile))
         return np.r_[0, (edges[:-1] + edges[1:]) // 2, length] if staggered and len(edges) > 2 else edges
 
     def cells(self, tiles: np.ndarray, staggered: bool) -> np.ndarray:

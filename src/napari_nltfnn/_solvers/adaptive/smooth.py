@@ -35,3 +35,22 @@ def other_axis_weights(missing: np.ndarray) -> list[np.ndarray]:
     faces = np.array([np.count_nonzero(np.diff(missing, axis=axis)) for axis in range(missing.ndim)])
     across = faces > 0.95 * faces.sum()
     return [long / long.sum(), *([across.astype(float)] if across.any() else [])]
+
+
+def level_lost_bands(x: np.ndarray, missing: np.ndarray, axis: int) -> np.ndarray:
+    """Shift, in place, each lost band whose mean overshoots, as a smooth fill does beside an absorption edge.
+
+    It may pass the nearest bands' means only as far as the gentler of the two slopes beyond them leads.
+    """
+    others = tuple(other for other in range(x.ndim) if other != axis)
+    lost = np.asarray(missing.all(axis=others))
+    seen, means = np.flatnonzero(~lost), x.mean(axis=others) if lost.any() else np.zeros(0)
+    for band in np.flatnonzero(lost):
+        if 2 <= (after := int(np.searchsorted(seen, band))) <= len(seen) - 2:
+            places = seen[after - 2 : after + 2]
+            rise, _, fall = np.diff(means[places]) / np.diff(places)
+            bulge = min(abs(rise), abs(fall)) * (places[2] - places[1]) / 2 * (rise * fall < 0)
+            low, high = sorted(means[places[1:3]])
+            level = np.clip(means[band], low - bulge * (rise < 0), high + bulge * (rise > 0))
+            np.moveaxis(x, axis, 0)[band] += level - means[band]
+    return x

@@ -45,6 +45,10 @@ class Soundness:
     def extreme(self, values: np.ndarray, bands: np.ndarray | slice = slice(None)) -> np.ndarray:
         return np.asarray((values <= self.low[bands]) | (values >= self.high[bands]))
 
+    def wild(self, values: np.ndarray) -> np.ndarray:
+        """Beyond the range by twice its length."""
+        return np.asarray(np.abs(values - (self.low + self.high) / 2) > 2.5 * (self.high - self.low))
+
 
 def mend(
     values: np.ndarray, unknown: np.ndarray, gaussian: Gaussian, soundness: Soundness, spectral: bool
@@ -70,8 +74,9 @@ def mend(
         for part in np.array_split(stepped, len(stepped) // _AT_ONCE + 1):
             own = suspects[part]
             faults[part] = _runs_of_faults(values[own], unknown[own], gaussian, spectra, soundness)
-        # Where many of a band's extreme values are plainly faults, the others are too.
-        faults |= extreme & (faults.sum(axis=0) > 10 + extreme.sum(axis=0) / 8)
+        # A few such pixels may be the brightest tissue. Where there are many, the band's other extremes follow.
+        many = faults.sum(axis=0) > 10 + extreme.sum(axis=0) / 8
+        faults = (extreme & many) | (faults & soundness.wild(values[suspects]))
         unknown[suspects] |= faults
         refill(suspects[faults.any(axis=1)])
     # One fault a pixel at a time, since it makes the pixel's other bands look wrong too.

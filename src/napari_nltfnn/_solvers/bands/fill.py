@@ -10,6 +10,7 @@ from ..evidence import best_mix, neighbourhoods
 from .copies import copies_of
 from .model import BandModel
 from .pieces import Batch, batches
+from .pixels import Pixels
 from .sites import Steps
 from .spectrum import Spectrum, SpectrumFill
 from .stencil import MOST_VOXELS, stencil_fill, stencil_steps
@@ -51,42 +52,49 @@ class DirectFill:
         """From the spectrum and by a stencil, in the shares that do best on the batch's copies."""
         near, spectral = self._near, self._model.spectral
         spectrum = Spectrum(self._model, near.pixels, near.pull, batch)
-        # A stencil can't reach across many bands, which the spectrum of a cube does with ease.
-        with_stencil = len(batch.pixel) <= MOST_VOXELS and not (spectral and batch.depth > 3)
+        # A stencil reaches across a few bands, or a thin line. The spectrum of a cube reaches any depth.
+        reaches = not spectral or batch.depth <= 3 or _is_thin(batch, near.pixels)
+        with_stencil = reaches and len(batch.pixel) <= MOST_VOXELS
 
         def fill() -> tuple[SpectrumFill, np.ndarray | None]:
             own = spectrum.fill(batch, False, self._generator(0), workers.alone())
             # Where it is all but sure to be wanted, it runs beside the rehearsal.
             return own, self._by_stencil(batch, own, workers) if with_stencil and not spectral else None
 
-        def rehearse() -> tuple[Copies | None, float]:
+        def rehearse() -> tuple[Copies | None, float, float]:
             found = rehearsed and copies_of(batch, near.pixels, near.places, near.lookup, self._generator(1))
             if not found:
-                return None, 0.5 * (with_stencil and not spectral)
+                return None, 0.0, 0.5 * (with_stencil and not spectral)
             return self._rehearse(*found, spectrum, with_stencil, workers)
 
-        (copies, share), (own, other) = workers.both(rehearse, fill)
+        (copies, plain_share, share), (own, other) = workers.both(rehearse, fill)
+        (index, guesses), strange = self.first_guess(batch), near.strange[batch.pixel]
         values = own.values.clip(*near.limits)
+        values += np.float32(plain_share) * (guesses - values)
         # The stencil would carry in the damage that the mask missed.
         if share > 0 and own.unsound_rim < 0.02:
             other = self._by_stencil(batch, own, workers) if other is None else other
             values += np.float32(share) * (other - values)
-        (index, guesses), strange = self.first_guess(batch), near.strange[batch.pixel]
         doubt = np.abs(guesses - values) * strange
         return BatchFill(index, np.where(strange, guesses, values), own.clues, copies, doubt, own.unsound_rim)
 
     def _rehearse(
         self, copies: Batch, group: np.ndarray, spectrum: Spectrum, with_stencil: bool, workers: Workers
-    ) -> tuple[Copies, float]:
-        """The errors on the copies, and the stencil's share."""
+    ) -> tuple[Copies, float, float]:
+        """The errors on the copies; how far to move back to the plain fill, and then on to the stencil's."""
         own, share = spectrum.fill(copies, True, self._generator(2), workers.alone()), 0.0
         index, truth = self._index(copies), self._near.pixels.values[copies.pixel, copies.band]
-        errors = (own.values.clip(*self._near.limits) - truth) * np.float32(self._model.gaussian.optimism)
+        near, optimism = neighbourhoods(*index[1:3]), np.float32(self._model.gaussian.optimism)
+        errors, plain = (
+            (each.clip(*self._near.limits) - truth) * optimism for each in (own.values, own.plain)
+        )
+        plain_share = _share(errors, plain, near)
+        errors += np.float32(plain_share) * (plain - errors)
         if with_stencil:
             others = self._by_stencil(copies, own, workers) - truth
-            share = _share(errors, others, neighbourhoods(*index[1:3]))
+            share = _share(errors, others, near)
             errors += np.float32(share) * (others - errors)
-        return Copies(index, errors, own.clues, group), share
+        return Copies(index, errors, own.clues, group), plain_share, share
 
     def _by_stencil(self, batch: Batch, start: SpectrumFill, workers: Workers) -> np.ndarray:
         pixels, limits = self._near.pixels, self._near.limits
@@ -104,6 +112,13 @@ class DirectFill:
 
     def _generator(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, 2, stream])
+
+
+def _is_thin(batch: Batch, pixels: Pixels) -> bool:
+    """Whether most of its voxels lie right beside a known one in their band."""
+    some = slice(None, None, len(batch.pixel) // 500 | 1)
+    beside = pixels.around[batch.pixel[some]].reshape(-1, 2, pixels.around.shape[1] // 2)[..., :2]
+    return bool(np.mean(~pixels.unknown[beside, batch.band[some, None, None]].all(axis=(1, 2))) > 0.6)
 
 
 def _share(errors: np.ndarray, others: np.ndarray, neighbourhood: np.ndarray) -> float:

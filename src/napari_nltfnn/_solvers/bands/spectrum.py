@@ -22,6 +22,7 @@ _MOST_STEPS = 30
 @dataclass(frozen=True)
 class SpectrumFill:
     values: np.ndarray  # one a voxel
+    plain: np.ndarray  # the same from the band model alone
     clues: np.ndarray  # voxels × clues: logarithms of sizes that the error grows with
     unsound_rim: float  # the share of the rim that looks damaged too
 
@@ -66,7 +67,10 @@ class Spectrum:
         clues = np.c_[np.log(spread), _site_clues(near, sites, leftovers, unknown)[sites.of_voxel]]
         rim = unsound[sites.ring == 1]
         return SpectrumFill(
-            prediction[at] + leftovers[at], clues.astype(np.float32), rim.sum() / max(rim.size, 1)
+            prediction[at] + leftovers[at],
+            near.expected[at],
+            clues.astype(np.float32),
+            rim.sum() / max(rim.size, 1),
         )
 
 
