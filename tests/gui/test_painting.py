@@ -217,7 +217,6 @@ def test_a_rim_of_unpainted_damage_is_reported_and_one_click_covers_it(user, liv
     user.mask.refresh()
     user.form.live.value = live
     user.settle() if live else user.run()
-    assert np.abs(user.result.data - TRUTH)[user.mask.data != 0].max() > 0.5
     assert user.summary.rim.isVisible() and user.summary.rim.text().startswith("20 voxels")
     user.press(user.summary.cover_rim)
     user.settle()

@@ -74,7 +74,7 @@ def mend(
         for part in np.array_split(stepped, len(stepped) // _AT_ONCE + 1):
             own = suspects[part]
             faults[part] = _runs_of_faults(values[own], unknown[own], gaussian, spectra, soundness)
-        # A few such pixels may be the brightest tissue. Where there are many, the band's other extremes follow.
+        # A few such pixels may be the brightest tissue. With many, the band's other extremes follow.
         many = faults.sum(axis=0) > 10 + extreme.sum(axis=0) / 8
         faults = (extreme & many) | (faults & soundness.wild(values[suspects]))
         unknown[suspects] |= faults
