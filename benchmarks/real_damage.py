@@ -69,30 +69,51 @@ def fill(truth, missing, **settings):
     return complete(np.where(missing, np.nan, truth), **settings)
 
 
-def one_case(truth, missing):
-    """The leads of `fast` and `best`; how far the range's ends lie above the truth; the map's rank."""
-    fills = (simple(truth.astype(float), missing) for simple in SIMPLE_FILLS)
+def groups(data):
+    for title, group in zip(("Tuned on", "Not tuned on"), volumes(data), strict=True):
+        yield (
+            title,
+            list(group),
+            [(truth, damage(truth.shape, kind)) for truth in group.values() for kind in KINDS],
+        )
+
+
+def leads(truth, missing):
+    """Of `fast` and `best`, over the best simple fill."""
+    simple = (each(truth.astype(float), missing) for each in SIMPLE_FILLS)
     theirs = max(
-        score(each, truth, missing) for each in fills if each is not None and np.isfinite(each).all()
+        score(each, truth, missing) for each in simple if each is not None and np.isfinite(each).all()
     )
-    fast, best = (fill(truth, missing, preset=preset) for preset in ("fast", "best"))
-    ours, errors = score(fast.data, truth, missing), np.abs(fast.data - truth)[missing]
-    ends = np.subtract(fast.estimated_psnr_range or [fast.estimated_psnr] * 2, ours)
-    rank = stats.spearmanr(errors, fast.uncertainty[missing]).statistic
-    return ours - theirs, score(best.data, truth, missing) - theirs, *ends, rank
+    return [
+        score(fill(truth, missing, preset=preset).data, truth, missing) - theirs
+        for preset in ("fast", "best")
+    ]
 
 
 def fills(data):
-    for title, group in zip(("Tuned on", "Not tuned on"), volumes(data), strict=True):
-        cases = [(truth, damage(truth.shape, kind)) for truth in group.values() for kind in KINDS]
-        fast, best, low, high, rank = np.transpose(list(starmap(one_case, cases)))
+    for title, names, cases in groups(data):
+        fast, best = np.transpose(list(starmap(leads, cases)))
         cells = np.reshape(
-            [f"{a:+.1f} / {b:+.1f}" for a, b in zip(fast, best, strict=True)], (len(group), -1)
+            [f"{a:+.1f} / {b:+.1f}" for a, b in zip(fast, best, strict=True)], (len(names), -1)
         )
-        print_table([title, *KINDS], [[name, *row] for name, row in zip(group, cells, strict=True)])
-        for preset, leads in (("fast", fast), ("best", best)):
-            print(f"{preset}: least lead {leads.min():+.2f}, median {np.median(leads):+.2f}")
-            check(f"{title}: mean lead of {preset}", leads.mean(), least=1)
+        print_table([title, *KINDS], [[name, *row] for name, row in zip(names, cells, strict=True)])
+        for preset, own in (("fast", fast), ("best", best)):
+            print(f"{preset}: least lead {own.min():+.2f}, median {np.median(own):+.2f}")
+            check(f"{title}: mean lead of {preset}", own.mean(), least=1)
+
+
+def honesty(truth, missing):
+    """How far the range's ends lie above the true PSNR, and how well the uncertainty ranks the errors."""
+    result = fill(truth, missing)
+    ends = np.subtract(
+        result.estimated_psnr_range or [result.estimated_psnr] * 2, score(result.data, truth, missing)
+    )
+    return *ends, stats.spearmanr(np.abs(result.data - truth)[missing], result.uncertainty[missing]).statistic
+
+
+def ranges(data):
+    for title, _, cases in groups(data):
+        low, high, rank = np.transpose(list(starmap(honesty, cases)))
         check(f"{title}: share within the range", np.mean((low <= 0) & (high >= 0)), least=0.8)
         check(f"{title}: median width of the range", np.median(high - low), most=6)
         check(f"{title}: the most that it is too hopeful", low.max(), most=3)
@@ -149,4 +170,4 @@ def ablation(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, fills, axis_order, ablation)
+    main(__doc__, fills, ranges, axis_order, ablation)

@@ -132,7 +132,8 @@ def _summary(report: dict[str, Any]) -> str:
     if (axis := report["parameters"].get("slice_axis")) is not None:
         parts.append(f"slice axis {axis} (taken from {report['parameters']['slice_axis_from']})")
     if "damage" in report:
-        parts.append(f"{len(report['damage']):,} findings of damage")
+        count = len(report["damage"])
+        parts.append(f"{count:,} finding{'s' * (count != 1)} of damage")
     if tiles := report["parameters"].get("tiles"):
         parts.append(
             f"{tiles['count']} tiles" + (f" ({tiles['resumed']} resumed)" if tiles["resumed"] else "")

@@ -9,10 +9,10 @@ from ..._metrics import decibels
 
 _FEWEST_FOR_ONE_FIGURE = 300
 # In dB. A hole lies on other structures than its copies do, so even copies that agree can mislead.
-_LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.6, 1.2, 0.3
+_LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.7, 1.05, 0.3
 _LONE_COPY = 2.5
-# What a hole hides is more often harder than its surroundings than easier.
-_CAUTION = 1.1
+# Where copies disagree more than usual, a hole may be much harder than they are.
+_CAUTION, _USUAL_SPREAD = 1.4, 1.7
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ def of_copies(
         math.hypot(_LEAST_MARGIN, _SPREADS * spread, _SHARE_OF_SHIFT * 10 * math.log10(shift)) / 10
     )
     mean_square = float(squares.mean()) * shift
-    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin * _CAUTION))
+    caution = 10 ** (_CAUTION * max(spread - _USUAL_SPREAD, 0) / 10)
+    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin * caution))
 
 
 def extrapolating(assessment: Assessment, share: float, variance: float) -> Assessment:
