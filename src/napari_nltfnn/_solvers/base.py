@@ -45,6 +45,11 @@ class Spectra:
         return matrix
 
 
+def is_spectral(power: np.ndarray) -> bool:
+    """Whether a few spectra make up the image, so that far bands tell of one another. Slices don't."""
+    return bool(power[: min(6, len(power) // 4 + 1)].sum() >= 0.95 * power.sum())
+
+
 @dataclass(frozen=True)
 class Problem:
     """A scaled volume, as the method's `view` has it. Solvers change none of its arrays.

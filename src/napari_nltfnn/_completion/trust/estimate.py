@@ -9,7 +9,7 @@ from ..._metrics import decibels
 
 _FEWEST_FOR_ONE_FIGURE = 300
 # In dB. A hole lies on other structures than its copies do, so even copies that agree can mislead.
-_LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.7, 1.05, 0.3
+_LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.9, 1.05, 0.3
 _LONE_COPY = 2.5
 # Where copies disagree more than usual, a hole may be much harder than they are.
 _CAUTION, _USUAL_SPREAD = 1.4, 1.7

@@ -11,7 +11,7 @@ from ..._algebra.blocks import Blocks, cuts, floored_inverses, grid
 from ..._algebra.gaussian import principal_axes
 from ..._algebra.stencils import add_total_variation, biharmonic
 from ..._algebra.threads import Workers
-from ..base import HeldOut, Spectra, has_holes
+from ..base import HeldOut, Spectra, has_holes, is_spectral
 from .descent import Descent
 from .preconditioner import BandPreconditioner
 from .transforms import PlaneTransform, add_band_product, block_dct
@@ -124,9 +124,7 @@ class Model:
         self.plane.apply(stack, np.arange(len(stack)), self.spectrum, self.workers)
         edges = [self.layout.cells(tiles, staggered) for tiles in self.plane.edges]
         quadratic = Quadratic(self, x, descent, tuning, knee)
-        # Cells that run through all bands already tie them together, and know each frequency's own mix.
-        tied = len(self.groups) == 1 and self.band_axis < 2
-        spectrum = self._spectrum_matrix(x, tuning.spectrum * (TIED_SHARE if tied else 1), knee)
+        spectrum = self._spectrum_matrix(x, tuning.spectrum, knee)
         for bands, span in zip(self.groups, self._spans, strict=True):
             cells = Blocks(bands, grid(*edges))
             covariances = cells.covariances(self.spectrum, self.workers)
@@ -209,6 +207,9 @@ class Model:
             power, basis = principal_axes((pixels @ pixels.T)[np.ix_(bands, bands)] / pixels.shape[1])
             self.spectra = Spectra(bands, basis, power)
         assert self.spectra is not None
+        # It helps where a few spectra make up more bands than a cell holds. Elsewhere the cells know better.
+        if length <= MOST_BANDS or not is_spectral(self.spectra.power):
+            weight *= TIED_SHARE
         used = np.isin(self.spectra.bands, self._observed_bands)
         bands, basis, power = self.spectra.bands[used], self.spectra.basis[:, used], self.spectra.power
         inverse = np.linalg.inv((basis.T * (power + knee**2 + 2e-6 * power.sum())) @ basis)

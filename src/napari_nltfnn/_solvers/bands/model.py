@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._algebra.gaussian import Gaussian, fit_gaussian, pattern_numbers, principal_axes
-from ..base import Spectra
+from ..base import Spectra, is_spectral
 from .faults import Soundness, mend
 from .pixels import Pixels, neighbours
 from .units import Units, quantiles
@@ -49,9 +49,7 @@ class BandModel:
 
     @property
     def spectral(self) -> bool:
-        """Whether a few spectra make up the image, so that far bands tell of one another. Slices don't."""
-        power = self.gaussian.power
-        return bool(power[: min(6, len(power) // 4 + 1)].sum() >= 0.95 * power.sum())
+        return is_spectral(self.gaussian.power)
 
     def pixels(self, rows: np.ndarray, unknown: np.ndarray, around: np.ndarray) -> tuple[Pixels, np.ndarray]:
         """These rows of `bands`, with gaps and faults filled from their other bands; and their pull."""
