@@ -33,7 +33,7 @@ class _Schedule:
 _FOR_GAPS = _Schedule((1.5, 1.05, 0.75, 0.55, 0.5), 4, 0.25, 6, (10,), 0.6)
 _FOR_HOLES = replace(_FOR_GAPS, steps=12, final_steps=(16,), momentum=0.0)
 # With little observed, the held-out voxels are missed more, and the pilot's short trials mislead.
-_FOR_SPARSE = _Schedule((1.2, 0.9, 0.7, 0.55, 0.5), 3, 0.7, 4, (5, 5, 5), 0.6, pilot=0.0)
+_FOR_SPARSE = _Schedule((1.2, 0.9, 0.7, 0.55, 0.5), 3, 0.87, 4, (5, 5, 5), 0.6, pilot=0.0)
 # Bands that are cut into groups settle more slowly, and differ more in what they need.
 _FOR_SPARSE_GROUPS = replace(_FOR_GAPS, final_steps=(7, 7), pilot=0.6)
 
