@@ -30,6 +30,11 @@ def grown(box: Box, margin: int, shape: Sequence[int]) -> Box:
     return tuple(slice(max(part.start - margin, 0), min(part.stop + margin, n)) for part, n in pairs)
 
 
+def union(one: Box, other: Box) -> Box:
+    """The smallest box that holds both."""
+    return tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(one, other, strict=True))
+
+
 def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 

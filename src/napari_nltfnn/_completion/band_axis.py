@@ -29,6 +29,10 @@ class Axes:
     def order(self) -> tuple[int | None, ...]:
         return self.depth, self.rows, self.columns, self.bands
 
+    def lengths(self, shape: tuple[int, ...]) -> list[int]:
+        """Of the depth, the rows, the columns and the bands."""
+        return [1 if axis is None else shape[axis] for axis in self.order]
+
     def arranged(self, array: np.ndarray) -> np.ndarray:
         """A view with the axes depth, rows, columns and bands."""
         return np.asarray(reordered(array, self.order))

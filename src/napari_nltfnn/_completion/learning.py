@@ -60,7 +60,7 @@ class Learned:
 
     @property
     def whole_axes(self) -> tuple[int, ...]:
-        """The axes that a window or a tile should not cut, because their far ends tell of one another."""
+        """The axes that a preview or a tile should not cut, because their far ends tell of one another."""
         return (
             (self.axes.bands,) if self.axes.bands is not None and self.model and self.model.spectral else ()
         )
@@ -93,7 +93,7 @@ def learn(
 
 
 def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample | None:
-    *shape, width = (1 if axis is None else inputs.shape[axis] for axis in axes.order)
+    *shape, width = axes.lengths(inputs.shape)
     if not 2 <= width <= MOST_BANDS:
         return None
     voxels = _MOST_VOXELS if memory is None else min(_MOST_VOXELS, memory // _BYTES_A_VOXEL)
@@ -109,7 +109,7 @@ def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample | None:
 
 def _read_strips(inputs: Inputs, axes: Axes, places: Places) -> tuple[np.ndarray, ...]:
     """Neighbouring squares are read together, since a file's chunks are larger than they are."""
-    *shape, width = (1 if axis is None else inputs.shape[axis] for axis in axes.order)
+    *shape, width = axes.lengths(inputs.shape)
     rows, unknown = (np.empty((len(places[0]), width), dtype) for dtype in (inputs.dtype, bool))
     rim = np.empty(len(rows), bool)
     reach = max(BLOCK_VOXELS // (width * (SQUARE + 2 * _RIM) * min(shape[0], _THICKNESS)), SQUARE)

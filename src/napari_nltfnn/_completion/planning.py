@@ -6,7 +6,7 @@ no band left and bands with no pixel left are filled by rounds, in windows, afte
 
 import numpy as np
 
-from .._arrays.boxes import Box, box_size, grown, whole_box
+from .._arrays.boxes import Box, box_size, grown, union, whole_box
 from .._arrays.morphology import bounding_box, opening
 from .._inputs import Voxels
 from .._settings import Settings
@@ -52,8 +52,7 @@ def plan(voxels: Voxels, learned: Learned, method: Method, settings: Settings) -
 
 def context_of(box: Box, shape: tuple[int, ...], learned: Learned) -> Box:
     """All that a run reads to fill a hole with this bounding box, once it has `learned`."""
-    pairs = zip(_reach(box, shape, learned.axes.bands), window_around(box, shape), strict=True)
-    return tuple(slice(min(one.start, other.start), max(one.stop, other.stop)) for one, other in pairs)
+    return union(_reach(box, shape, learned.axes.bands), window_around(box, shape))
 
 
 def _reach(box: Box, shape: tuple[int, ...], bands: int | None) -> Box:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .._arrays.boxes import Box, box_size, offset, whole_box
+from .._arrays.boxes import Box, box_size, offset, union, whole_box
 from .._arrays.morphology import block_counts, bounding_box
 
 _BLOCK = 8
@@ -63,12 +63,11 @@ def _merge(boxes: list[Box], shape: tuple[int, ...]) -> list[Box]:
     while boxes:
         box = boxes.pop()
         for other in apart:
-            pairs = list(zip(box, other, strict=True))
-            union = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
-            together, *alone = (box_size(window_around(each, shape)) for each in (union, box, other))
+            pairs, joined = zip(box, other, strict=True), union(box, other)
+            together, *alone = (box_size(window_around(each, shape)) for each in (joined, box, other))
             if together <= sum(alone) or all(a.start < b.stop and b.start < a.stop for a, b in pairs):
                 apart.remove(other)
-                boxes.append(union)
+                boxes.append(joined)
                 break
         else:
             apart.append(box)

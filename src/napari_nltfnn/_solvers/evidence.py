@@ -1,5 +1,7 @@
 """Weigh alternative fills by their errors on the held-out voxels, without chasing noise."""
 
+import math
+
 import numpy as np
 from scipy.optimize import lsq_linear
 
@@ -12,6 +14,10 @@ Bounds = tuple[float | np.ndarray, float | np.ndarray]
 
 def root_mean_square(errors: np.ndarray, held_out: HeldOut) -> float:
     return float(np.sqrt(held_out.weight @ np.square(errors, dtype=np.float64)))
+
+
+def gain_in_decibels(error_before: float, error: float) -> float:
+    return 20 * math.log10((error_before + 1e-7) / (error + 1e-7))
 
 
 def neighbourhoods(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._settings import Settings
 from ..base import Problem, Step
-from ..evidence import held_out_mix, root_mean_square
+from ..evidence import gain_in_decibels, held_out_mix, root_mean_square
 from .fast import FastFill
 from .patches import PatchShape, patch_shapes, refill
 from .smooth import level_lost_bands
@@ -82,7 +82,7 @@ class _Refinement:
             move = _mixed(moves, shares)
             del moves
             error = root_mean_square(errors + move.reshape(-1)[held_out.index], held_out)
-            gain = 20 * math.log10((self._error + 1e-7) / (error + 1e-7))
+            gain = gain_in_decibels(self._error, error)
             if gain < _LEAST_GAIN:
                 # One poor round may be the hold-out's noise, and the next is cut differently.
                 self._move = None

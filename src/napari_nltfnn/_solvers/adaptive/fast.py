@@ -9,7 +9,7 @@ import numpy as np
 from ..._algebra.stencils import axis_weights, neighbour_gaps
 from ..._settings import Settings
 from ..base import Problem, Step, has_holes
-from ..evidence import held_out_mix, root_mean_square
+from ..evidence import gain_in_decibels, held_out_mix, root_mean_square
 from .descent import Descent
 from .model import Model, Tuning, layout_for
 from .pilot import Sample, choose_tuning, knee_for
@@ -72,7 +72,8 @@ class FastFill:
         self._final_steps = self._schedule.final_steps[: 1 if settings.max_iterations else None]
         self._smooth_fills: list[tuple[np.ndarray, np.ndarray]] = []  # the axis weights, and the fill
         self._shares, self._move = np.zeros(0), np.zeros(0, np.float32)
-        self._knee, self._last_error, self._rounds, self._converged = 0.0, 0.0, 0, True
+        self._knee, self._rounds, self._converged = 0.0, 0, True
+        self.error = 0.0  # of the last fill without the held-out voxels
         self._change: float | None = None
         self._slow = False
 
@@ -130,7 +131,7 @@ class FastFill:
         for step in self._prepare():
             if self._settings.max_iterations is None:
                 yield step
-        self._last_error = self._error()
+        self.error = self._error()
         self._knee = self._next_knee()
         yield from self._run_rounds()
         if (held_out := self.problem.held_out) is not None:
@@ -169,17 +170,12 @@ class FastFill:
         # With nothing held out, the step between the most alike neighbours stands in for the error.
         return math.sqrt(neighbour_gaps(self.problem.values, ~self.free).min())
 
-    @property
-    def error(self) -> float:
-        """The size of the error of the last fill without the held-out voxels."""
-        return self._last_error
-
     def _next_knee(self) -> float:
         knee, rho, done, falls = self._settings.knee, self._settings.rho, self._rounds, self._schedule.falls
         fall = falls[min(done, len(falls) - 1)] if rho is None else falls[0] * rho**-done
         if knee is not None:
             return max(knee * max(1.0, fall / falls[-1]), 1e-9)
-        return knee_for(self._tuning, fall, self._last_error)
+        return knee_for(self._tuning, fall, self.error)
 
     def _round(self, descent: Descent, knee: float, steps: int) -> None:
         """The last estimate stays whole, in case the round is stopped."""
@@ -202,13 +198,14 @@ class FastFill:
         while self._rounds < (settings.max_iterations or _MOST_ROUNDS) - 1:
             before, knee, self._slow = self.x, self._knee, self._rounds >= schedule.usual_rounds
             self._round(descent, self._next_knee(), schedule.steps)
-            gain = 20 * math.log10((self._last_error + 1e-7) / ((error := self._error()) + 1e-7))
+            error = self._error()
+            gain = gain_in_decibels(self.error, error)
             if scored and settings.tolerance is None and gain < 0 and self._rounds > 2:
                 # Past its best, a fill only confirms itself.
                 self.x, self._knee, self._final_steps = before, knee, self._final_steps[:1]
                 return
             del before
-            self._last_error = error
+            self.error = error
             self._change = math.sqrt(np.vdot(self._move, self._move) / (np.vdot(self.x, self.x) + 1e-30))
             yield self._scored(
                 0.1 + 0.5 * self._rounds / max(schedule.usual_rounds, self._rounds + 0.5), "round"
