@@ -7,6 +7,7 @@ from typing import Any
 
 METHOD_NAMES = ("nltfnn", "ltfnn", "tnn", "tnn-dct", "tntv", "3dtnn", "3dlogtnn", "salts", "t-ctv")
 PRESET_NAMES = ("fast", "best", "paper")
+FOR_EVERY_METHOD = ("method", "preset", "seed", "holdout", "slice_axis", "max_distance", "bounds", "grow")
 
 # name: (type, lowest value, whether that value itself is allowed)
 _NUMBERS: dict[str, tuple[type, float, bool]] = {
@@ -21,6 +22,7 @@ _NUMBERS: dict[str, tuple[type, float, bool]] = {
     "smoothing": (float, 0, True),
     "slice_axis": (int, -math.inf, True),
     "max_distance": (float, 0, True),
+    "grow": (int, 0, True),
 }
 
 
@@ -44,13 +46,15 @@ class Settings:
     holdout: bool | None = None
     max_distance: float | None = None
     bounds: tuple[float | None, float | None] | None = None
+    grow: int = 0
+    texture: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHOD_NAMES), ("preset", PRESET_NAMES)):
             if getattr(self, name) not in choices:
                 raise ValueError(f"Unknown {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}.")
         for name, rule in _NUMBERS.items():
-            if getattr(self, name) is not None or name == "seed":
+            if getattr(self, name) is not None or name in ("seed", "grow"):
                 object.__setattr__(self, name, _number(name, getattr(self, name), *rule))
         if self.weights is not None:
             object.__setattr__(self, "weights", _weights(self.weights))
@@ -58,6 +62,9 @@ class Settings:
             object.__setattr__(self, "bounds", _bounds(self.bounds))
         if self.holdout is not None and not isinstance(self.holdout, bool):
             raise ValueError(f"holdout must be True, False or None, not {self.holdout!r}.")
+        if self.texture not in (True, False):
+            raise ValueError(f"texture must be True or False, not {self.texture!r}.")
+        object.__setattr__(self, "texture", bool(self.texture))
 
     @classmethod
     def from_mapping(cls, values: dict[str, Any]) -> "Settings":
@@ -68,7 +75,15 @@ class Settings:
 
     def as_keywords(self) -> dict[str, Any]:
         """What to pass to `complete` to repeat a run."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        # Stored runs are found by these keywords, so a setting that they lacked shows only when it is used.
+        unused = [name for name in ("grow", "texture") if not getattr(self, name)]
+        return {
+            name: value for name, value in asdict(self).items() if value is not None and name not in unused
+        }
+
+    def method_parameters(self) -> list[str]:
+        """The names of the given settings that only some methods read."""
+        return [name for name in self.as_keywords() if name not in FOR_EVERY_METHOD]
 
 
 def _number(name: str, value: Any, kind: type, lowest: float, inclusive: bool) -> float:

@@ -27,6 +27,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "smoothing": {"type": float, "help": "weight of the second-order smoothness"},
     "slice_axis": {"type": int, "metavar": "AXIS", "help": "the axis of bands, frames or slices"},
     "holdout": {"action": argparse.BooleanOptionalAction, "help": "hide some voxels to estimate the error"},
+    "texture": {"action": argparse.BooleanOptionalAction, "help": "add invented fine detail to the fill"},
 }
 
 

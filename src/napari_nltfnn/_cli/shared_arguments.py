@@ -36,6 +36,7 @@ def add_shared(parser: argparse.ArgumentParser) -> Any:
     add(
         "--nodata", type=float, metavar="V", action="append", default=[], help="fill the voxels of this value"
     )
+    add("--grow", type=int, metavar="N", help="widen what is to be filled by N voxels")
     add("--leave", **files, help="non-zero where a voxel is neither filled nor used")
     add("--leave-variable", metavar="NAME", help="which volume of that file")
     add("--max-distance", type=float, metavar="N", help="leave what lies further from an observed voxel")

@@ -50,7 +50,7 @@ class Comparison:
         if not entries:
             raise ValueError("Choose at least one method to compare.")
         check_entries(inputs, entries)
-        self.entries, self._inputs = tuple(entries), inputs.within(entries[0].max_distance).loaded()
+        self.entries, self._inputs = tuple(entries), inputs.under(entries[0]).loaded()
         self._voxels = voxels = self._inputs.read()
         if not voxels.fill.any():
             raise ValueError("No voxel is missing, so there is nothing to compare the methods on.")

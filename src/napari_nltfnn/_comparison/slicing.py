@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._arrays.axes import ranked_axes
-from .._completion.band_axis import choose_axes
 from .._inputs import Inputs
+from .._inputs.axes import choose_axes
 from .._metrics import per_slice
 
 

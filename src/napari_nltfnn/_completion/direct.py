@@ -7,12 +7,12 @@ import numpy as np
 
 from .._algebra.threads import Workers
 from .._arrays.boxes import box_shape
+from .._inputs.axes import Axes
 from .._settings import Settings
 from .._solvers import method_for
 from .._solvers.bands.fill import BatchFill, DirectFill
 from .._solvers.bands.model import BandModel
 from .._solvers.bands.surroundings import Index, Surroundings
-from .band_axis import Axes
 from .canvas import LARGEST, Canvas
 from .result import Transforms
 from .task import Stage, Task

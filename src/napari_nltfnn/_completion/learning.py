@@ -11,11 +11,11 @@ from .._algebra.threads import single_threaded_blas
 from .._arrays.boxes import BLOCK_VOXELS, grown, whole_box
 from .._arrays.morphology import bounding_box
 from .._inputs import Inputs, Voxels
+from .._inputs.axes import Axes, axes_by_shape, choose_axes
 from .._settings import Settings
 from .._solvers import method_for
 from .._solvers.bands.model import MOST_BANDS, SQUARE, BandModel, learn_bands
 from .._solvers.bands.units import Units, choose_units
-from .band_axis import Axes, axes_by_shape, choose_axes
 
 _FEWEST_PIXELS, _PIXELS_A_BAND, _MOST_VOXELS = 12_000, 60, 8_000_000
 _BYTES_A_VOXEL = 48

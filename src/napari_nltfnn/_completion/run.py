@@ -8,10 +8,10 @@ from contextlib import closing, contextmanager
 from .._algebra.threads import Cancelled, Workers, single_threaded_blas
 from .._arrays.boxes import box_shape
 from .._inputs import Inputs, nothing_observed, warnings_about
+from .._inputs.axes import Axes
 from .._settings import Settings
 from .._solvers import method_for
 from . import limits
-from .band_axis import Axes
 from .bounds import fill_bounds
 from .canvas import Canvas
 from .learning import Learned, learn

@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 
 from .._arrays.boxes import Box
+from .._inputs.axes import COLOURS, Axes
 from .._settings import Settings
 from .._solvers.bands.units import Units
-from .band_axis import COLOURS, Axes
 
 _SAMPLE = 50_000
 # Beyond this many times the range of the bulk, a lone voxel is a fault of the detector.

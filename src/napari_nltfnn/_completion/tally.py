@@ -4,9 +4,9 @@ import numpy as np
 
 from .._arrays.boxes import box_size, whole_box
 from .._inputs import Labels
+from .._inputs.axes import Axes
 from .._settings import Settings
 from . import limits
-from .band_axis import Axes
 from .canvas import Canvas
 from .result import Progress, Record, Result, Transforms
 from .scoring import ReferenceScore

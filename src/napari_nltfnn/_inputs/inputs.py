@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,11 @@ from .._arrays.boxes import Box, box_shape, boxes, compact_block, grown, offset,
 from .._arrays.lazy import LazyArray, fetched, mapped
 from .._arrays.morphology import bounding_box, near
 from .._masks import lazy_random_mask, value_mask
+from .._settings import Settings
+from .acquisition import Acquisition
+from .axes import choose_axes
 from .checks import as_array, check_shape
+from .growing import Growth
 from .labels import Labels, declared_nodata
 from .masks import as_flags, fitted, is_picture, paint_of
 
@@ -64,6 +68,7 @@ class Inputs:
     leave: tuple[Any, ...] = ()  # masks of what is neither evidence nor filled
     reference: Any = None
     max_distance: float | None = None
+    growth: Growth = field(default_factory=Growth)  # with no axes once it is part of `missing`
     # Whether the whole image has a negative value. A part cannot tell, so whoever cuts one can say so here.
     signed: bool | None = None
     is_part: bool = False
@@ -82,16 +87,18 @@ class Inputs:
         reference: Any = None,
         axes: Sequence[str | None] | None = None,
         coordinates: Sequence[Any] | None = None,
+        spacing: Sequence[float | None] | None = None,
+        acquisition: Acquisition | None = None,
     ) -> "Inputs":
         """Checks what the user gave, without reading the data. A mask that is None is skipped.
 
-        `marks` is the file's own no-data, which is never evidence. `axes` and `coordinates` have an entry
-        an axis; xarray data brings its own.
+        `marks` is the file's own no-data, which is never evidence. `axes`, `coordinates` and `spacing`
+        have an entry an axis; xarray data brings its own.
         """
         data = as_array(data, "data")
         shape = tuple(data.shape)
         check_shape(shape)
-        labels, notes = Labels.of(data, axes, coordinates), list[str]()
+        labels, notes = Labels.of(data, axes, coordinates, spacing, acquisition), list[str]()
         if reference is not None:
             reference = _laid_over(reference, labels, "reference", notes)
             if tuple(reference.shape) != shape:
@@ -144,6 +151,20 @@ class Inputs:
         """Leaving the missing voxels that lie further than this from every observed one."""
         return self if max_distance is None else replace(self, max_distance=max_distance)
 
+    def grown(self, voxels: int, slice_axis: int | None = None) -> "Inputs":
+        """With what is to be filled widened in space. Asking again for the same number changes nothing."""
+        if not voxels or voxels == self.growth.voxels:
+            return self
+        # The whole image says which axes are space, so that every part of it grows alike.
+        whole = replace(
+            self, box=whole_box(self.data.shape), growth=Growth(), max_distance=None, reference=None
+        )
+        return replace(self, growth=Growth(voxels, choose_axes(whole, slice_axis).space))
+
+    def under(self, settings: Settings) -> "Inputs":
+        """With the settings that decide which voxels are filled. It may be applied more than once."""
+        return self.grown(settings.grow, settings.slice_axis).within(settings.max_distance)
+
     def sampled(self, rate: float, seed: int) -> "Inputs":
         """Under the standard random mask too. What that hides is the truth, unless there is a reference."""
         truth = LazyArray(self.data.shape, np.result_type(self.dtype, np.float32), self._observed)
@@ -177,6 +198,7 @@ class Inputs:
             unusable=left,
             leave=leave if self.max_distance is None else left,
             reference=voxels.reference,
+            growth=Growth(self.growth.voxels),
             signed=self.signed,
             is_part=self.is_part,
             notes=self.notes,
@@ -198,19 +220,28 @@ class Inputs:
 
     def _marked(self, box: Box, checkpoint: Checkpoint) -> Voxels:
         """The rule itself, for a box of the whole image."""
-        block = fetched(self.data, box, checkpoint)
-        values = np.asarray(block)
+        around = self.growth.around(box, self.data.shape)
+
+        def flags(masks: tuple[Any, ...]) -> list[np.ndarray]:
+            return [np.asarray(fetched(mask, around, checkpoint), bool) for mask in masks]
+
+        block = fetched(self.data, around, checkpoint)
+        values, unusable, leave = np.asarray(block), flags(self.unusable), flags(self.leave)
         fill = value_mask(values, *self.nodata)
-        fill |= np.ma.getmask(block)
-        for mask in self.missing:
-            fill |= np.asarray(fetched(mask, box, checkpoint), bool)
-        unknown = fill
-        for mask in self.unusable:
-            unknown = unknown | np.asarray(fetched(mask, box, checkpoint), bool)
-        for mask in self.leave:
-            left = np.asarray(fetched(mask, box, checkpoint), bool)
-            fill, unknown = fill & ~left, unknown | left
-        return Voxels(values, fill, unknown)
+        if np.ma.is_masked(block):
+            fill |= np.ma.getmask(block)
+        for left in leave if self.growth.axes else ():
+            fill &= ~left  # a background of NaN that is left must not eat into the image
+        for mask in flags(self.missing):
+            fill |= mask
+        if self.growth.axes:
+            fill |= reduce(np.greater, unusable, self.growth.of(fill))
+        unknown = reduce(np.logical_or, unusable + leave, fill)
+        fill = reduce(np.greater, leave, fill)
+        if around == box:
+            return Voxels(values, fill, unknown)
+        inner = offset(box, around, inward=True)
+        return Voxels(values[inner], fill[inner], unknown[inner])
 
     def _too_far(self, box: Box, fill: np.ndarray, checkpoint: Checkpoint) -> np.ndarray:
         """Looks beyond `box`, and further only for the voxels that have found nothing nearer."""

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays.axes import AXIS_NAMES, letter_of
 from .._arrays.boxes import Box
 from .._arrays.lazy import reordered
+from .acquisition import Acquisition
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +18,19 @@ class Labels:
     coordinates: tuple[np.ndarray | None, ...] = ()  # numbers; dates and durations count in days
     dated: frozenset[int] = frozenset()  # the axes whose coordinates were such
     xarray: dict[str, Any] = field(default_factory=dict, repr=False)  # a DataArray's all but its values
+    # Results that earlier releases pickled lack the fields from here on, and fall back on these defaults.
+    spacing: tuple[float | None, ...] = ()  # the voxel's size along each axis, in one unit
+    acquisition: Acquisition | None = None
 
     @classmethod
-    def of(cls, data: Any, axes: Sequence[str | None] | None, coordinates: Sequence[Any] | None) -> "Labels":
+    def of(
+        cls,
+        data: Any,
+        axes: Sequence[str | None] | None,
+        coordinates: Sequence[Any] | None,
+        spacing: Sequence[float | None] | None = None,
+        acquisition: Acquisition | None = None,
+    ) -> "Labels":
         """`axes` may be the letters of a `Volume`."""
         kept = {}
         if names := dimensions(data):
@@ -32,8 +43,14 @@ class Labels:
         unknown = (None,) * len(data.shape)
         places = [np.asarray(each) for each in coordinates or unknown]
         numbers = tuple(map(_numbers, places, data.shape))
-        dated = (axis for axis, each in enumerate(places) if each.ndim and each.dtype.kind in "mMO")
-        return cls(tuple(axes or unknown), numbers, frozenset(dated), kept)
+        dated = frozenset(axis for axis, each in enumerate(places) if each.ndim and each.dtype.kind in "mMO")
+        if spacing is None:
+            spacing = _steps(names, coordinates or unknown, numbers, dated) if names else unknown
+        if len(spacing) != len(unknown):
+            raise ValueError(f"The voxel size {spacing} needs one number for each axis of {data.shape}.")
+        sizes = tuple(abs(float(size)) if size and np.isfinite(size) else None for size in spacing)
+        acquisition = acquisition and acquisition.checked(tuple(data.shape))
+        return cls(tuple(axes or unknown), numbers, dated, kept, sizes, acquisition)
 
     def aligned(self, other: Any, name: str, notes: list[str]) -> Any:
         """An xarray mask or reference in the data's order of dimensions, and of coordinates along them."""
@@ -72,7 +89,11 @@ class Labels:
 
     def crop(self, box: Box) -> "Labels":
         pairs = zip(self.coordinates, box, strict=True)
-        return replace(self, coordinates=tuple(None if each is None else each[part] for each, part in pairs))
+        return replace(
+            self,
+            coordinates=tuple(None if each is None else each[part] for each, part in pairs),
+            acquisition=self.acquisition and self.acquisition.crop(box[self.acquisition.axis]),
+        )
 
     def data_array(self, values: Any) -> Any:
         try:
@@ -114,6 +135,26 @@ def matching_order(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray | None:
     else:
         same = np.array_equal(theirs[order], ours)
     return order if same else None
+
+
+def _steps(
+    names: Sequence[str | None],
+    coords: Sequence[Any],
+    numbers: Sequence[np.ndarray | None],
+    dated: frozenset[int],
+) -> list[float | None]:
+    """Of an xarray's evenly spaced coordinates in space. Only those in the commonest unit are comparable."""
+    steps, units = {}, {}
+    for axis, places in enumerate(numbers):
+        if places is None or len(places) < 2 or axis in dated or letter_of(names[axis]) in ("C", "T", "S"):
+            continue
+        step = (places[-1] - places[0]) / (len(places) - 1)
+        if (abs(np.diff(places) - step) <= 0.01 * abs(step)).all():
+            # Degrees north and degrees east count as one unit.
+            unit = str(getattr(coords[axis], "attrs", {}).get("units", "")).split("_")[0]
+            steps[axis], units[axis] = float(step), unit
+    usual = max(reversed(units.values()), key=list(units.values()).count, default=None)
+    return [steps[axis] if axis in steps and units[axis] == usual else None for axis in range(len(names))]
 
 
 def _numbers(values: np.ndarray, length: int) -> np.ndarray | None:

@@ -86,9 +86,7 @@ class TiledRun:
         grid = store.earlier_grid(shape, settings, most) or plan_grid(shape, dtype, settings, budget)
         if not fits(grid.largest, dtype, settings, most):
             raise store.refusal(f"tiles of shape {grid.largest}, too large for {size_text(most)}")
-        self._job = Job(
-            replace(inputs.within(settings.max_distance), reference=None), grid, settings, store, threads
-        )
+        self._job = Job(replace(inputs.under(settings), reference=None), grid, settings, store, threads)
         self._scheduler, self._deliver = scheduler, deliver
         self._watcher = Watcher()
         self._updates: queue.Queue[TileProgress] = queue.Queue(1)

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays.axes import letter_of, ranked_axes
 from .._arrays.lazy import reordered
-from .._inputs import Inputs
+
+if TYPE_CHECKING:
+    from .inputs import Inputs
 
 _SIDE, _GROUPS = 64, 8
 # Far slices of a band axis share this much of their fine detail, and this many times what others do.
@@ -24,6 +27,12 @@ class Axes:
     columns: int | None
     bands: int | None
     source: str  # of the choice of `bands`, in words that follow "taken from"
+    spatial: bool = False  # whether `bands` is just another direction in space, as a scan's slices are
+
+    @property
+    def space(self) -> tuple[int, ...]:
+        """The axes that are directions in space."""
+        return tuple(sorted(axis for axis in self.order[: 3 + self.spatial] if axis is not None))
 
     @property
     def order(self) -> tuple[int | None, ...]:
@@ -46,7 +55,7 @@ def axes_by_shape(shape: tuple[int, ...], given: int | None) -> Axes:
     return _cast(ranked, ranked[-3] if len(ranked) > 2 else None, "the shape")
 
 
-def choose_axes(inputs: Inputs, given: int | None) -> Axes:
+def choose_axes(inputs: "Inputs", given: int | None) -> Axes:
     """The choice does not depend on the order in which the axes are stored."""
     shape, ranked = inputs.shape, ranked_axes(inputs.shape)
     values, seen = _middle(inputs)
@@ -83,7 +92,7 @@ def _cast(ranked: list[int], bands: int | None, source: str) -> Axes:
     return Axes(depth, rows, columns, bands, source)
 
 
-def _middle(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+def _middle(inputs: "Inputs") -> tuple[np.ndarray, np.ndarray]:
     """A box of scaled values, and where they are observed: the central one, unless others have far more."""
     side = _SIDE if len(ranked_axes(inputs.shape)) < 4 else _SIDE * 3 // 8
     found = []
