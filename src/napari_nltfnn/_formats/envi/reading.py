@@ -1,7 +1,6 @@
 """From an ENVI header and its data file to a volume."""
 
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from ..._arrays.lazy import LazyArray
 from ..errors import LARGEST_HEADER, FileError, listed
-from ..libraries import Library
 from ..pairs import header_beside, header_start
 from ..raw import raw_array
 from ..units import symbol
@@ -19,6 +17,8 @@ from .header_text import Fields, items, numbers, whole_number, word
 
 INTERLEAVES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
 DATA_SUFFIXES = ("", ".img", ".dat", ".sli", ".hyspex", ".raw", ".bin", ".bsq", ".bil", ".bip", ".cube")
+TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_COMPLEX_TYPES = {6: "c8", 9: "c16"}
 _ABOUT_VALUES = ("data ", "reflectance scale", "default stretch", "z plot range", "bbl", "class", "file type")
 # The fields that a Volume holds in its own terms.
 _TRANSLATED = (
@@ -86,15 +86,6 @@ def _embedded(data_file: Path, offset: int) -> tuple[str, ...]:
     return () if blank else (f"embedded header ({offset:,} bytes)",)
 
 
-@cache
-def _types() -> dict[int, np.dtype]:
-    return {int(code): np.dtype(letter) for code, letter in Library("spectral.io.envi").envi_to_dtype.items()}
-
-
-def type_codes() -> dict[np.dtype, int]:
-    return {dtype: code for code, dtype in _types().items() if dtype.kind != "c"}
-
-
 def same_file(one: Path, other: Path) -> bool:
     return one.exists() and other.exists() and one.samefile(other)
 
@@ -120,23 +111,22 @@ def voxels(header: Path, data_file: Path, fields: Fields, notes: list[str]) -> t
     keys = {"X": "samples", "Y": "lines", "C": "bands"}
     lengths = {axis: whole_number(header, fields, key) for axis, key in keys.items()}
     code = whole_number(header, fields, "data type")
-    if code not in _types():
-        raise FileError(
-            f"{header}: expected 'data type' to be one of {sorted(type_codes().values())}, not {code}."
-        )
+    if code not in TYPES | _COMPLEX_TYPES:
+        raise FileError(f"{header}: expected 'data type' to be one of {list(TYPES)}, not {code}.")
+    dtype = np.dtype((TYPES | _COMPLEX_TYPES)[code])
     interleave = word(fields, "interleave").lower() or ("bsq" if lengths["C"] == 1 else "")
     if interleave not in INTERLEAVES:
         raise FileError(f"{header}: expected 'interleave' to be bsq, bil or bip, not {interleave!r}.")
     if (order := whole_number(header, fields, "byte order", 0)) > 1:
         raise FileError(f"{header}: expected 'byte order' to be 0 or 1, not {order}.")
-    if not word(fields, "byte order") and _types()[code].itemsize > 1:
+    if not word(fields, "byte order") and dtype.itemsize > 1:
         notes.append("The header gives no byte order, so the voxels were read as little-endian.")
     for key in ("file compression", "major frame offsets", "minor frame offsets"):
         if numbers(fields.get(key, "")) is None or any(numbers(fields.get(key, "")) or ()):
             raise FileError(f"{header} uses {key!r}, which is not supported; expected plain raw voxels.")
     offset = whole_number(header, fields, "header offset", 0)
     shape = [lengths[axis] for axis in INTERLEAVES[interleave]]
-    data = raw_array(data_file, shape, _types()[code].newbyteorder(">" if order else "<"), offset)
+    data = raw_array(data_file, shape, dtype.newbyteorder(">" if order else "<"), offset)
     if surplus := data_file.stat().st_size - offset - data.nbytes:
         sizes = f"expected {offset + data.nbytes:,} bytes, found {data_file.stat().st_size:,}"
         # Whole planes too many mean a wrong length or type, which would scramble the cube.

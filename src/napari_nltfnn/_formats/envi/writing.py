@@ -10,7 +10,7 @@ from ..units import factor, is_length, spelled_out, symbol
 from ..volume import MapGrid, Volume, storage_type
 from . import header_text, map_info
 from .header_text import Fields, braced, items, numbers, word
-from .reading import INTERLEAVES, type_codes
+from .reading import INTERLEAVES, TYPES
 
 
 def drops(volume: Volume) -> list[str]:
@@ -27,7 +27,7 @@ def write(header: Path, data_file: Path, volume: Volume) -> None:
     interleave = data_file.suffix.lower().lstrip(".")
     if interleave not in INTERLEAVES:
         interleave = word(kept, "interleave").lower() or "bsq"
-    dtype = storage_type(data.dtype, list(type_codes()))
+    dtype = storage_type(data.dtype, list(TYPES.values()))
     big_endian = word(kept, "byte order") == "1"
     layout = {
         "samples": data.shape[1],
@@ -35,7 +35,7 @@ def write(header: Path, data_file: Path, volume: Volume) -> None:
         "bands": data.shape[2],
         "header offset": 0,
         "file type": kept.get("file type") or "ENVI Standard",
-        "data type": type_codes()[dtype],
+        "data type": next(code for code, name in TYPES.items() if dtype == name),
         "interleave": interleave,
         "byte order": int(big_endian),
     }
