@@ -50,8 +50,9 @@ contributions:
       display_name: Damaged hyperspectral cube
   readers:
     - command: napari-nltfnn.read
+      accepts_directories: true
       filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip",
-                          "*.mat", "*.npz", "*.nc", "*.nc4", "*.dcm", "*.dicom", "*.ima"]
+                          "*.mat", "*.npz", "*.zarr", "*.nc", "*.nc4", "*.dcm", "*.dicom", "*.ima"]
   writers:
     - command: napari-nltfnn.write_image
       display_name: Volume with its metadata

@@ -217,6 +217,11 @@ def test_open_as_stack_gives_one_volume(viewer, tmp_path):
     assert tuple(layer.scale) == (3, 1.5, 1.5) and layer.data_to_world((1, 0, 0)) == (3, -30, -20)
 
 
+def test_a_folder_opens_through_the_reader(viewer, tmp_path):
+    (layer,) = viewer.open(saved(tmp_path, stack()), plugin="napari-nltfnn")
+    np.testing.assert_array_equal(layer.data, SERIES[0])
+
+
 def test_padding_of_zero_does_not_keep_a_lost_slice_from_being_filled(tmp_path):
     images = stack()
     for one in images:

@@ -198,7 +198,7 @@ def test_folders_that_napari_opens_still_open_and_are_saved_with_their_metadata(
         tifffile.imwrite(tmp_path / f"in/{number}.tif", band, resolution=(4, 4), resolutionunit="CENTIMETER")
     zarr.create_array(tmp_path / "a.zarr", data=HEAD, attributes={"sample": "liver"})
     for name in ("in", "a.zarr"):
-        (layer,) = ViewerModel().open(tmp_path / name, plugin=None)
+        (layer,) = ViewerModel().open(tmp_path / name)
         assert layer.source.reader_plugin == "napari"
         save_result(tmp_path / f"out{name}", io.volume_of(layer), HEAD)
     assert zarr.open_array(tmp_path / "outa.zarr").attrs["sample"] == "liver"

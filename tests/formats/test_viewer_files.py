@@ -71,6 +71,14 @@ def test_a_folder_opens_from_the_menu_and_its_strays_are_named(viewer, told, tmp
     assert layer.data.shape == CUBE.shape and not layer.rgb and "Thumbs.db" in told[0]
 
 
+@pytest.mark.parametrize("name", ["bands", "a.zarr", "a.zarr/"])
+def test_a_folder_opens_through_the_reader(name, viewer, tmp_path):
+    write(tmp_path / name, Volume(np.uint16(CUBE)))
+    (layer,) = viewer.open(f"{tmp_path}/{name}", plugin=PLUGIN)
+    np.testing.assert_array_equal(layer.data, CUBE)
+    assert io.volume_of(layer).path == tmp_path / name
+
+
 @pytest.mark.parametrize("suffix", [".nii", ".hdr", ".mat", ".tif", ".npz", ".zarr"])
 @pytest.mark.parametrize("shape", [(5, 6), (4, 5, 6), (2, 4, 5, 6)])
 def test_a_layer_from_nowhere_reopens_as_it_looked(suffix, shape, viewer, tmp_path):

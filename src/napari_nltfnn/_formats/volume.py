@@ -89,6 +89,8 @@ class Volume:
     derived: bool = False  # other values than those of `path`
     packed: bool = False  # stored so that a small box cannot be read alone
     notes: tuple[str, ...] = ()  # what the reader assumed or skipped
+    aside: bool = False  # taken only by its name, unless its file has no other of as many axes
+    joins: tuple[str, ...] = ()  # the names of its file's other volumes, if it holds them all together
 
     def sibling(self, data: Any, name: str) -> "Volume":
         """Other values on the same grid, such as a mask."""

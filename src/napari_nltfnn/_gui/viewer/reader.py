@@ -1,12 +1,14 @@
 """napari's reader, and the menu items that open what is left to napari's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.utils import progress
 from napari.utils.notifications import show_warning
 
 from ..._arrays.boxes import Box
@@ -17,6 +19,7 @@ from ..._formats import (
     read,
     read_together,
 )
+from ..._formats.progress import watched
 from ..._formats.table import format_to_read
 from .io import LayerData, layer_data
 
@@ -33,7 +36,8 @@ def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
 def read_layers(path: str | list[str]) -> list[LayerData]:
     """A list of paths is what Open as Stack gives."""
     paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
-    return _shown(read_together(paths) or _stacked([read(one) for one in paths]))
+    with _progress_shown():
+        return _shown(read_together(paths) or _stacked([read(one) for one in paths]))
 
 
 def open_with_metadata() -> None:
@@ -42,17 +46,35 @@ def open_with_metadata() -> None:
 
     paths = list(map(Path, QFileDialog.getOpenFileNames(None, "Open with voxel size and metadata")[0]))
     if paths:
-        _add(read_together(paths) or [volume for path in paths for volume in read(path)])
+        with _progress_shown():
+            _add(read_together(paths) or [volume for path in paths for volume in read(path)])
 
 
 def open_folder() -> None:
-    """A reader can claim every folder or none, so folders are left to napari's, and opened here."""
+    """Spares the user napari's question of which reader to take."""
     from qtpy.QtWidgets import QFileDialog
 
     if path := QFileDialog.getExistingDirectory(
         None, "Open a DICOM series, a zarr store or a folder of bands"
     ):
-        _add(read(path))
+        with _progress_shown():
+            _add(read(path))
+
+
+@contextmanager
+def _progress_shown() -> Iterator[None]:
+    """In napari's list of activities, which a quick read never enters."""
+    bars = []
+    with ExitStack() as stack:
+
+        def show(fraction: float, words: str) -> None:
+            if not bars:
+                bars.append(stack.enter_context(progress(total=100)))
+            bars[0].set_description(words)
+            bars[0].update(round(100 * fraction) - bars[0].n)
+
+        with watched(show):
+            yield
 
 
 def _is_ours(path: Path) -> bool:
@@ -68,15 +90,16 @@ def _shown(volumes: list[Volume]) -> list[LayerData]:
     ):
         show_warning(notice)
     # The last layer lies on top and is the dock's choice, so a cube follows the maps that come with it.
-    return [layer_data(volume) for volume in sorted(volumes, key=lambda volume: volume.data.ndim > 2)]
+    layers = [layer_data(volume) for volume in sorted(volumes, key=lambda volume: volume.data.ndim > 2)]
+    return sorted(layers, key=lambda layer: layer[2] == "labels")
 
 
 def _add(volumes: list[Volume]) -> None:
     import napari
 
     if viewer := napari.current_viewer():
-        for data, attributes, _ in _shown(volumes):
-            viewer.add_image(data, **attributes)
+        for data, attributes, kind in _shown(volumes):
+            getattr(viewer, f"add_{kind}")(data, **attributes)
 
 
 def _stacked(files: list[list[Volume]]) -> list[Volume]:
