@@ -1,5 +1,6 @@
 """DICOM as archives send it, checked through nibabel and against pydicom's own samples."""
 
+import gzip
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 from pydicom import uid
 
 from napari_nltfnn._formats import FileError, read, read_one, write
+from napari_nltfnn._formats.dicom import frames
 
 SAMPLES = Path(pydicom.__file__).parent / "data" / "test_files"
 SERIES = np.random.default_rng(0).integers(-900, 2000, (3, 5, 6, 8)).astype("int16")
@@ -144,11 +146,12 @@ def test_echoes_are_an_axis_and_phase_is_another_volume(tmp_path):
     assert volumes["series"].coordinate(0) == ((10, 45, 80), "ms", "echo time")
 
 
-def test_an_enhanced_file_is_sorted_by_its_frames_own_headers(tmp_path):
-    def group(**tags):
-        (item := pydicom.Dataset()).update(tags)
-        return [item]
+def group(**tags):
+    (item := pydicom.Dataset()).update(tags)
+    return [item]
 
+
+def test_an_enhanced_file_is_sorted_by_its_frames_own_headers(tmp_path):
     order = [divmod(int(number), 5) for number in np.random.default_rng(0).permutation(15)]
     one = image(np.stack([SERIES[index] for index in order]), 0, 1)
     del one.ImagePositionPatient
@@ -199,17 +202,6 @@ def test_a_dose_grid_is_placed_and_scaled():
     assert (volume.affine @ np.array([0, 0, 14, 1]))[2] == pytest.approx(height)
 
 
-def test_a_mosaic_is_refused_or_skipped_by_name(tmp_path):
-    saved(
-        tmp_path / "fmri", stack(ImageType=["ORIGINAL", "PRIMARY", "M", "MOSAIC"], SeriesInstanceUID="2.25.8")
-    )
-    with pytest.raises(FileError, match=r"mosaic.*dcm2niix"):
-        read(tmp_path / "fmri")
-    saved(tmp_path / "patient" / "t1", stack())
-    volume = read_one(tmp_path)
-    assert np.array_equal(volume.data, SERIES[0]) and "mosaic" in volume.notes[0]
-
-
 def test_open_as_stack_gives_one_volume(viewer, tmp_path):
     files = sorted(saved(tmp_path, stack()[:3]).iterdir())
     (layer,) = viewer.open(files, stack=True, plugin="napari-nltfnn")
@@ -245,7 +237,7 @@ def test_a_bare_data_set_is_read_and_an_empty_file_leaves_a_gap(tmp_path):
     [([0, 0.6, 1.2, 2.5, 3.1], (3,)), ([0, 0.6, 1.2, 1.9, 2.5], ()), ([0, 3, 6, 10.5, 15], None)],
 )
 def test_rounded_positions_are_even_and_two_thicknesses_are_not(heights, gaps, tmp_path):
-    images = stack()
+    images = stack(InstanceNumber=None)
     for one, height in zip(images, heights, strict=True):
         one.ImagePositionPatient = [0, 0, height]
     volume = read_one(saved(tmp_path, images))
@@ -290,3 +282,150 @@ def test_contrasts_that_share_their_numbers_stay_apart_or_the_doubt_is_told(tag,
     else:
         assert np.array_equal(volume.data, SERIES) and not volume.notes
     assert "DICOM tags" in write(tmp_path / "a.nii", volume).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("heights", "numbers", "thicknesses", "gaps"),
+    [
+        ([0, 2.5, 5, 10, 15], [0] * 5, [2.5, 2.5, 2.5, 5, 5], None),  # a head CT
+        ([0, 3, 6, 15, 18], [1, 2, 3, 4, 5], [3] * 5, None),  # two groups of slices
+        ([0, 3, 6, 15, 18], [3, 4, 5, 1, 2], [3] * 5, None),
+        ([0, 3, 6, 12, 15], [6, 5, 4, 2, 1], [3] * 5, (3,)),
+        ([0, 3, 6, 12, 15], [1, 2, 3, 5, 6], [6] * 5, (3,)),  # the slices overlap
+        ([0, 3, 6, 9, 15], [4, 1, 5, 2, 3], [3] * 5, (4,)),  # interleaved, and the last is lost
+    ],
+)
+def test_numbers_and_thicknesses_tell_a_planned_gap_from_a_lost_slice(
+    heights, numbers, thicknesses, gaps, tmp_path
+):
+    rows = zip(SERIES[0], heights, numbers, thicknesses, strict=True)
+    images = (image(pixels, z / 3, n, SliceThickness=thickness) for pixels, z, n, thickness in rows)
+    volume = read_one(saved(tmp_path, images))
+    assert volume.bad_slices == (gaps or ()) and ("unevenly" in str(volume.notes)) == (gaps is None)
+    np.testing.assert_array_equal(np.delete(volume.data, list(gaps or ()), 0), SERIES[0])
+
+
+@pytest.mark.parametrize("indexed", [True, False])
+def test_diffusion_volumes_keep_the_order_of_their_file(indexed, tmp_path):
+    order = list(np.ndindex(3, 5))[:: -1 if indexed else 1]
+    one = image(np.stack([SERIES[index] for index in order]), 0, 1)
+    one.PerFrameFunctionalGroupsSequence = [
+        group(
+            PlanePositionSequence=group(ImagePositionPatient=[0, 0, 2 * place]),
+            FrameContentSequence=group(DimensionIndexValues=[1, place + 1, turn + 1] if indexed else None),
+            MRDiffusionSequence=group(DiffusionBValue=[1000.0, 0.0, 500.0][turn]),
+        )[0]
+        for turn, place in order
+    ]
+    volume = read_one(saved(tmp_path, [one]))
+    np.testing.assert_array_equal(volume.data, SERIES)
+
+
+def test_a_stored_zero_is_no_padding_since_damage_holds_it_too(tmp_path):
+    images = stack(RescaleIntercept=-1024, RescaleSlope=1)
+    for one in images:
+        one.add_new("PixelPaddingValue", "SS", 0)
+    assert read_one(saved(tmp_path, images)).padding_mask() is None
+
+
+def test_tables_give_the_modalitys_values_and_a_palettes_colours(tmp_path):
+    indices, tables = (
+        np.uint8(SERIES[0, 0] % 256),
+        np.random.default_rng(0).integers(0, 2**16, (3, 256), "u2"),
+    )
+    grey, coloured = image(SERIES[0, 0], 0, 1, ModalityLUTSequence=group()), image(SERIES[0, 0], 0, 1)
+    grey.set_pixel_data(indices, "MONOCHROME2", 8)
+    grey.ModalityLUTSequence[0].add_new("LUTDescriptor", "US", [256, 10, 16])
+    grey.ModalityLUTSequence[0].add_new("LUTData", "OW", tables[0].tobytes())
+    coloured.set_pixel_data(indices, "PALETTE COLOR", 8)
+    for colour, table in zip(("Red", "Green", "Blue"), tables, strict=True):
+        coloured.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, 16])
+        coloured.add_new(f"{colour}PaletteColorLookupTableData", "OW", table.tobytes())
+    values, colours = read_one(saved(tmp_path / "a", [grey])), read_one(saved(tmp_path / "b", [coloured]))
+    np.testing.assert_array_equal(values.data, tables[0][np.maximum(indices, 10) - 10], strict=True)
+    np.testing.assert_array_equal(colours.data, tables.T[indices], strict=True)
+    assert colours.axes == "YXS"
+
+
+@pytest.mark.parametrize("kind", ["phase", "echoes"])
+def test_a_series_of_several_parts_is_one_volume_unless_a_part_is_named(kind, tmp_path):
+    """The first release took the whole series, in the order of its numbers."""
+    whole = np.stack([SERIES, -SERIES], 1)
+    images = (
+        image(
+            whole[time, part, place],
+            place,
+            10 * time + 5 * part + place + 1,
+            **{"EchoTime": 10 + part}
+            if kind == "echoes"
+            else {"ImageType": ["ORIGINAL", "PRIMARY", "MP"[part]]},
+        )
+        for time, part, place in np.ndindex(3, 2, 5)
+    )
+    volume, second = read_one(saved(tmp_path, images)), "series_phase" if kind == "phase" else "series_echo2"
+    np.testing.assert_array_equal(volume.data, whole.reshape(6, 5, 6, 8))
+    assert second in volume.notes[0] and len(read(tmp_path)) == 2
+    np.testing.assert_array_equal(read_one(tmp_path, second).data, -SERIES)
+
+
+def mosaic(slices, rows, columns):
+    padded = np.concatenate([slices, np.zeros((rows * columns - len(slices), 6, 8), slices.dtype)])
+    return np.block([list(row) for row in padded.reshape(rows, columns, 6, 8)])
+
+
+@pytest.mark.filterwarnings("ignore:The DICOM readers")
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_siemens_mosaic_lies_where_nibabel_puts_it(backwards, tmp_path):
+    from nibabel.nicom import dicomwrappers
+
+    with gzip.open(Path(nibabel.__file__).parent / "nicom/tests/data/siemens_dwi_1000.dcm.gz") as file:
+        one = pydicom.dcmread(file)
+    one.PixelData = np.random.default_rng(0).integers(0, 4000, (one.Rows, one.Columns), "u2").tobytes()
+    if backwards:
+        one.ImageOrientationPatient = [*one.ImageOrientationPatient[3:], *one.ImageOrientationPatient[:3]]
+    volume, theirs = read_one(saved(tmp_path, [one])), dicomwrappers.wrapper_from_data(one)
+    slices = theirs.get_data().transpose(2, 0, 1)
+    np.testing.assert_array_equal(volume.data, slices[::-1] if backwards else slices)
+    ours = volume.affine @ np.array([5, 9, 47 - 2 if backwards else 2, 1])
+    np.testing.assert_allclose(ours * [-1, -1, 1, 1], theirs.affine @ [9, 5, 2, 1], atol=1e-3)
+    assert not volume.notes
+
+
+@pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian])
+def test_united_imagings_mosaics_are_cut_and_placed(syntax, tmp_path):
+    images = [
+        image(mosaic(slices, 2, 3), 0, time + 1, ImageType=["ORIGINAL", "PRIMARY", "M", "VFRAME"])
+        for time, slices in enumerate(SERIES)
+    ]
+    for one in images:
+        block, one.file_meta.TransferSyntaxUID = (
+            one.private_block(0x65, "Image Private Header", create=True),
+            syntax,
+        )
+        block.add_new(0x50, "DS", 5)
+        block.add_new(0x51, "SQ", [group(ImagePositionPatient=[4, 6, 20 - 2 * n])[0] for n in range(5)])
+    volume = read_one(saved(tmp_path, images))
+    np.testing.assert_array_equal(volume.data, SERIES[:, ::-1])
+    np.testing.assert_allclose(volume.affine @ np.array([2, 0, 1, 1]), [-7, -6, 14, 1])
+
+
+@pytest.mark.parametrize("count", [5, None])
+def test_an_anonymised_mosaic_is_cut_if_it_can_be_and_the_doubt_is_told(count, tmp_path):
+    images = [
+        image(mosaic(slices, 3, 3), 0, time + 1, ImageType=["ORIGINAL", "PRIMARY", "M", "MOSAIC"])
+        for time, slices in enumerate(SERIES)
+    ]
+    for one in images:
+        one.private_block(0x19, "SIEMENS MR HEADER", create=True).add_new(0x0A, "US", count)
+    volume = read_one(saved(tmp_path, images))
+    np.testing.assert_array_equal(volume.data, SERIES if count else [[mosaic(one, 3, 3)] for one in SERIES])
+    assert len(volume.notes) == 1 and ("mirrored" if count else "side by side") in volume.notes[0]
+
+
+def test_a_deflated_file_is_measured_before_it_is_inflated(tmp_path, monkeypatch):
+    one = image(SERIES[0, 0], 0, 1)
+    one.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
+    np.testing.assert_array_equal(read_one(saved(tmp_path, [one])).data, SERIES[0, 0])
+    monkeypatch.setattr(frames, "_LARGEST_DEFLATED", 100)
+    with pytest.raises(FileError, match="deflated as a whole"):
+        read(tmp_path)

@@ -2,6 +2,7 @@
 
 import errno
 import math
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -78,3 +79,9 @@ def check_fits(path: Path, size: int) -> None:
         raise FileError(
             f"{path} needs {size_text(size)} of memory to be read, and {size_text(free)} is free."
         )
+
+
+def check_room(path: Path, size: int, folder: Path) -> None:
+    """For data that is to be unpacked into a folder."""
+    if size > (free := shutil.disk_usage(folder).free):
+        raise FileError(f"{path} unpacks to {size_text(size)}, and the disk has {size_text(free)} free.")

@@ -11,7 +11,8 @@ import numpy as np
 from .._arrays.lazy import slabs
 from .._machine import available_memory
 from .declaration import Format
-from .errors import FileError, reading
+from .errors import FileError, check_room, listed, reading
+from .progress import activity
 from .raw import raw_array
 from .table import FORMATS, format_to_read
 from .units import symbol
@@ -23,12 +24,16 @@ LARGEST_LOADED = 512 * 2**20
 
 def read(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Volume]:
     """Every volume in a file or folder. With `lazy`, small ones stay on disk too."""
-    path = Path(path)
+    volumes = _apart(_read(Path(path)))
+    return volumes if lazy else _loaded(volumes)
+
+
+def _read(path: Path) -> list[Volume]:
     with reading(path, "a volume"):
         row = format_to_read(path)
     with reading(path, row.label):
         volumes = row.read(path.absolute())
-    return _opened(volumes, path, row, lazy)
+    return _opened(volumes, path, row)
 
 
 def read_together(paths: Sequence[Path]) -> list[Volume] | None:
@@ -41,13 +46,17 @@ def read_together(paths: Sequence[Path]) -> list[Volume] | None:
         return None
     with reading(paths[0], row.label):
         volumes = row.read_together([path.absolute() for path in paths])
-    return _opened(volumes, paths[0].absolute().parent, row, lazy=False)
+    return _loaded(_apart(_opened(volumes, paths[0].absolute().parent, row)))
 
 
-def _opened(volumes: list[Volume], path: Path, row: Format, lazy: bool) -> list[Volume]:
+def _apart(volumes: list[Volume]) -> list[Volume]:
+    return [volume for volume in volumes if not volume.joins]
+
+
+def _opened(volumes: list[Volume], path: Path, row: Format) -> list[Volume]:
     if not volumes:
         raise FileError(f"{path} holds no image: expected an array of real numbers with two axes or more.")
-    volumes = [
+    return [
         replace(
             volume,
             format=volume.format or row.dialect or row.name,
@@ -57,7 +66,6 @@ def _opened(volumes: list[Volume], path: Path, row: Format, lazy: bool) -> list[
         )
         for volume in volumes
     ]
-    return volumes if lazy else _loaded(volumes)
 
 
 def read_one(
@@ -68,17 +76,43 @@ def read_one(
     option: str = "--variable",
 ) -> Volume:
     """The volume named `variable`, or the only one. `option` is how the user names one."""
-    volumes = read(path, lazy=True)
+    volumes = _read(Path(path))
+    apart = _apart(volumes)
     if variable is not None and any(volume.name for volume in volumes):
-        chosen = [volume for volume in volumes if volume.name == variable]
-        problem = f"has no volume named {variable!r}"
+        chosen, problem = (
+            _named(apart, variable) or _named(volumes, variable),
+            f"has no volume named {variable!r}",
+        )
+        problem = f"has several volumes named {variable!r}" if chosen else problem
     else:
-        chosen = [volume for volume in volumes if volume.data.ndim > 2] or volumes
-        problem = "holds several volumes"
+        chosen, problem = _likeliest(volumes), "holds several volumes"
     if len(chosen) != 1:
-        listing = ", ".join(f"{volume.name} {volume.data.shape}" for volume in volumes)
+        cubes_first = sorted(apart, key=lambda volume: volume.data.ndim < 3)
+        listing = listed([f"{volume.name} {volume.data.shape}" for volume in cubes_first], 40)
         raise FileError(f"{path} {problem}. Choose one with {option}: {listing}.")
-    return chosen[0] if lazy else _loaded(chosen)[0]
+    (volume,) = chosen
+    if volume.joins:
+        note = (
+            f"It holds {listed(volume.joins)} along its first axis. To take one alone, name it with {option}."
+        )
+        volume = replace(volume, joins=(), notes=(*volume.notes, note))
+    elif variable is None and (passed := [one.name for one in apart if one.aside and one is not volume]):
+        note = f"Took {volume.name}. The file also holds {listed(passed)}, which {option} can name."
+        volume = replace(volume, notes=(*volume.notes, note))
+    return volume if lazy else _loaded([volume])[0]
+
+
+def _named(volumes: list[Volume], name: str) -> list[Volume]:
+    """The end of a path inside a file will do."""
+    exact = [volume for volume in volumes if volume.name == name]
+    return exact or [volume for volume in volumes if f"/{volume.name}".endswith(f"/{name.lstrip('/')}")]
+
+
+def _likeliest(volumes: list[Volume]) -> list[Volume]:
+    joined = {name for volume in volumes for name in volume.joins}
+    volumes = [volume for volume in volumes if volume.joins or volume.name not in joined]
+    volumes = [volume for volume in volumes if volume.data.ndim > 2] or volumes
+    return [volume for volume in volumes if not volume.aside] or volumes
 
 
 def unpacked(volume: Volume, scratch: Path) -> Volume:
@@ -87,12 +121,15 @@ def unpacked(volume: Volume, scratch: Path) -> Volume:
         return volume
     row, folder = FORMATS[volume.stored_as], scratch / secrets.token_hex(4)
     folder.mkdir()
+    check_room(volume.path, volume.data.nbytes, folder)
+    reached = activity(f"Unpacking {volume.path.name}")
     with reading(volume.path, row.label):
         if row.unpack:
             return replace(volume, data=row.unpack(volume, folder), packed=False)
         with (folder / "voxels").open("wb") as file:
             for slab in slabs(volume.data, whole_axes=2 + (volume.axes or "").endswith("S")):
                 file.write(slab.tobytes())
+                reached(file.tell() / volume.data.nbytes)
     return replace(
         volume, data=raw_array(folder / "voxels", volume.data.shape, volume.data.dtype, 0), packed=False
     )

@@ -1,11 +1,12 @@
 """DICOM, read-only: the series in a folder of slices, or in one multi-frame file."""
 
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,17 @@ from .. import folder
 from ..declaration import Format
 from ..errors import MOST_FILES, FileError, reading
 from ..folder import listing, names_of
+from ..progress import counted
 from ..volume import Volume
 from .frames import Frame, dataset_in, frames_of
+from .mosaics import slices_of
 from .series import volumes_of
+
+
+class _Series(NamedTuple):
+    headers: dict[str, Any]  # one for each component, such as the magnitude and the phase
+    frames: list[Frame]
+    notes: list[str]
 
 
 def recognises(path: Path) -> bool:
@@ -35,7 +44,11 @@ def read(path: Path) -> list[Volume]:
         files = list(islice(_files_under(path), MOST_FILES + 1))
         if len(files) > MOST_FILES:
             raise FileError(f"{path} holds more than {MOST_FILES:,} files, which is the limit.")
-    images = [file for file in files if not file.name.startswith(".") and _is_dicom(file)]
+    images = [
+        file
+        for file in counted(files, f"Searching {path.name}")
+        if not file.name.startswith(".") and _is_dicom(file)
+    ]
     return _read(path, images, sorted(set(files) - set(images)))
 
 
@@ -59,46 +72,50 @@ def _files_under(path: Path) -> Iterator[Path]:
 
 
 def _read(path: Path, files: Sequence[Path], strays: list[Path]) -> list[Volume]:
-    series: dict[Any, tuple[Any, list[Frame]]] = {}
-    mosaics = []
+    series: dict[Any, _Series] = defaultdict(lambda: _Series({}, [], []))
     with warnings.catch_warnings(action="ignore"):  # pydicom remarks on every bent value
-        for file in files:
+        for file in counted(files, f"Reading the headers in {path.name}"):
             with reading(file, "DICOM"):
-                header = dataset_in(file, with_pixels=False)
+                header, doubts = dataset_in(file, with_pixels=False), list[str]()
                 if "Rows" not in header:
                     kind = header.file_meta.get("MediaStorageSOPClassUID")
                     if "Image Storage" in getattr(kind, "name", ""):
                         raise ValueError("it ends before its image")
                     strays.append(file)
-                elif "MOSAIC" in (header.get("ImageType") or ()):
-                    mosaics.append(file)
-                else:
-                    for frame in frames_of(file, header):
-                        series.setdefault(_key(series, header, frame), (header, []))[1].append(frame)
+                    continue
+                for frame in (
+                    one for whole in frames_of(file, header) for one in slices_of(whole, header, doubts)
+                ):
+                    own = series[_key(series, header, frame)]
+                    own.headers.setdefault(frame.component, header)
+                    own.frames.append(frame)
+                    own.notes.extend(doubt for doubt in doubts if doubt not in own.notes)
         strays = [file for file in strays if file.name.upper() != "DICOMDIR"]
         notes = [f"Skipped what is not a DICOM image: {names_of(strays)}."] if strays else []
-        if mosaics:
-            advice = (
-                "with many slices side by side in one image. Convert it to NIfTI first, as dcm2niix does."
-            )
-            if not series:
-                raise FileError(f"{path} is a Siemens mosaic, {advice}")
-            notes.append(f"Skipped {names_of(mosaics)}: a Siemens mosaic, {advice}")
-        volumes = [
-            volume
-            for header, frames in series.values()
-            for volume in volumes_of(path, header, frames, notes.copy())
-        ]
-    names = [volume.name for volume in volumes]
-    names = [name if names.count(name) == 1 else f"{name}_{place + 1}" for place, name in enumerate(names)]
-    return [
-        replace(volume, name=name * (len(names) > 1)) for volume, name in zip(volumes, names, strict=True)
-    ]
+        return _named(
+            [volumes_of(path, one.headers, one.frames, notes + one.notes) for one in series.values()]
+        )
+
+
+def _named(series: list[list[Volume]]) -> list[Volume]:
+    """Names that several series share are numbered. The only volume of a folder needs none."""
+    counts = Counter(volume.name for volumes in series for volume in volumes if not volume.joins)
+    named: list[Volume] = []
+    joined = []
+    for volumes in series:
+        first = len(named)
+        for volume in volumes:
+            if volume.joins:
+                joined.append(replace(volume, joins=tuple(part.name for part in named[first:])))
+            else:
+                name = volume.name if counts[volume.name] == 1 else f"{volume.name}_{len(named) + 1}"
+                named.append(replace(volume, name=name * (counts.total() > 1)))
+    return named + joined
 
 
 def _key(known: dict[Any, Any], header: Any, frame: Frame) -> Any:
-    """A localiser shares its series with slices at other angles, and a phase image with its magnitude."""
-    kind = header.get("SeriesInstanceUID"), header.Rows, header.Columns, frame.component
+    """A localiser shares its series with slices at other angles."""
+    kind = header.get("SeriesInstanceUID"), frame.size
     if frame.facing and (kind, frame.facing) not in known:
         for other, facing in known:
             if other == kind and facing and np.allclose(facing, frame.facing, atol=0.005):

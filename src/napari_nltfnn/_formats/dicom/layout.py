@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import FileError, listed
-from .frames import Frame, dataset_in
+from .frames import Frame, dataset_in, image_in
 
 Table = list[list[Frame | None]]  # by place, then by time or echo
 
@@ -29,7 +29,7 @@ def without_duplicates(frames: list[Frame], notes: list[str]) -> list[Frame]:
     alike: dict[Frame, list[Frame]] = defaultdict(list)
     for frame in sorted(frames, key=lambda frame: (len(frame.file.name), frame.number)):
         crowded = counts[frame.position] > usual
-        alike[replace(frame, file=Path(), number=0 if crowded else frame.number)].append(frame)
+        alike[replace(frame, file=Path(), serial=None, number=0 if crowded else frame.number)].append(frame)
     kept: list[Frame] = []
     copies = []
     for group in alike.values():
@@ -41,18 +41,20 @@ def without_duplicates(frames: list[Frame], notes: list[str]) -> list[Frame]:
         kept += firsts.values()
     if copies:
         notes.append(f"Skipped as duplicates: {listed(sorted(set(copies)))}.")
-    return sorted(kept, key=lambda frame: (*_rank(frame), frame.file, frame.index))
+    return sorted(kept, key=lambda frame: (*_rank(frame), frame.file, frame.index, frame.tile))
 
 
 def _content(frame: Frame) -> tuple[bytes, int]:
     """Two blank images can be equal without being copies, so their numbers count too."""
-    pixels = frame.pixels(dataset_in)
+    pixels = frame.cut_from(image_in(dataset_in(frame.file), frame.file, frame.index))
     return hashlib.sha256(pixels.tobytes()).digest(), frame.number if pixels.min() == pixels.max() else 0
 
 
 def _rank(frame: Frame) -> tuple[Any, ...]:
     """Its turn, as far as its header tells."""
-    return (frame.number, frame.clock or 0, frame.contrast) if frame.position else (frame.number, 0, ())
+    if not frame.position:
+        return frame.number, (), 0, ()
+    return frame.number, frame.indices, frame.clock or 0, frame.contrast
 
 
 def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[list[Frame]]:
@@ -60,14 +62,28 @@ def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[
     heights = np.array([frame.position for frame in frames]) @ normal
     levels = np.sort(heights)
     levels = levels[np.diff(levels, prepend=-np.inf) > _SAME_PLACE]
-    slots = _slots(levels)
-    if slots is None:
-        slots = np.arange(len(levels))
-        notes.append("The slices are unevenly spaced; the voxel size gives their mean distance.")
-    places: list[list[Frame]] = [[] for _ in range(slots[-1] + 1)]
+    found: list[list[Frame]] = [[] for _ in levels]
     for frame, level in zip(frames, np.searchsorted(levels, heights, "right") - 1, strict=True):
-        places[slots[level]].append(frame)
-    return places
+        found[level].append(frame)
+    slots = _slots(levels)
+    if slots is None or (slots[-1] >= len(levels) and _is_complete(found)):
+        notes.append("The slices are unevenly spaced; the voxel size gives their mean distance.")
+        return found
+    at_slot = dict(zip(slots.tolist(), found, strict=True))
+    return [at_slot.get(slot, []) for slot in range(slots[-1] + 1)]
+
+
+def _is_complete(places: list[list[Frame]]) -> bool:
+    """Whether the headers show that a wide gap was planned, as in a head CT of two thicknesses."""
+    if not set.intersection(*({frame.group for frame in place} for place in places)):
+        return True
+    serials = [[frame.serial for frame in place if frame.serial is not None] for place in places]
+    if not all(serials):
+        return False
+    used, firsts = set().union(*serials), [min(place) for place in serials]
+    # Of slices that are numbered in an interleaved order, the last may be lost from the middle.
+    in_order = np.median(abs(np.diff(np.argsort(np.argsort(firsts))))) == 1
+    return bool(in_order and len(set(firsts)) == len(places) and len(used) == max(used) - min(used) + 1)
 
 
 def _slots(levels: np.ndarray) -> np.ndarray | None:
@@ -97,6 +113,7 @@ def by_time(path: Path, places: list[list[Frame]], repetition: float | None, not
             if table := _table(places, label, most):
                 return _with_lost_volumes(table, repetition)
     if whole:
+        places = _as_stored(places)
         pairs = (pair for place in places for pair in pairwise(place) if pair[0].file != pair[1].file)
         if tied := next((pair for pair in pairs if _rank(pair[0]) == _rank(pair[1])), None):
             notes.append(
@@ -110,6 +127,13 @@ def by_time(path: Path, places: list[list[Frame]], repetition: float | None, not
         f"{listed([frame.file.name for frame in fullest], 4)}; expected as many at each. "
         "Their headers do not tell which are lost or doubled."
     )
+
+
+def _as_stored(places: list[list[Frame]]) -> list[list[Frame]]:
+    """Where only contrasts tell a file's frames apart, its own order holds if that is one at every place."""
+    stored = [sorted(place, key=lambda frame: (_rank(frame)[:3], frame.index)) for place in places]
+    agree = len({tuple(frame.contrast for frame in place) for place in stored if place}) == 1
+    return stored if agree else places
 
 
 def _with_lost_volumes(table: Table, repetition: float | None) -> Table:
