@@ -7,6 +7,7 @@ import re
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from .._version import __version__
 from .messages import PROGRAM, explain, tell
 
 _INTERRUPTED = 130
+_SECONDS_BETWEEN_LINES = 5
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,7 +41,8 @@ def _run(argv: Sequence[str] | None) -> int:
     try:
         with _terminate_as_interrupt(), _libraries_quiet():
             arguments = _parser().parse_args(argv)
-            return arguments.run(arguments)
+            with _slow_files_shown(quiet=getattr(arguments, "quiet", False)):
+                return arguments.run(arguments)
     except SystemExit as exit:
         return int(exit.code or 0)
     except KeyboardInterrupt as interrupt:
@@ -64,15 +67,35 @@ def _parser() -> argparse.ArgumentParser:
 
 
 @contextmanager
+def _slow_files_shown(quiet: bool) -> Iterator[None]:
+    """A line every few seconds while a file takes long to read, write or check."""
+    from .._formats.progress import watched
+
+    due = 0.0
+
+    def show(fraction: float, words: str) -> None:
+        nonlocal due
+        if not quiet and time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            tell(f"{words}: {fraction:.0%}")
+
+    with watched(show):
+        yield
+
+
+@contextmanager
 def _libraries_quiet() -> Iterator[None]:
     """Their warnings and logs speak of their own code, with tracebacks. What matters is raised."""
     loggers = [logging.getLogger(name) for name in ("distributed.client", "distributed.core", "asyncio")]
+    # With no handler at all, Python would print what any other library logs.
+    logging.getLogger().addHandler(silence := logging.NullHandler())
     for logger in loggers:
         logger.addFilter(_drop)
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
+        logging.getLogger().removeHandler(silence)
         for logger in loggers:
             logger.removeFilter(_drop)
 

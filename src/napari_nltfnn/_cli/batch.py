@@ -41,9 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
         volume = read_one(path, arguments.variable, lazy=True)
         target = folder / _result_name(path, volume, arguments.suffix) if folder else output
         beside = {"mask": arguments.save_mask, "uncertainty": arguments.save_uncertainty}
-        files = check_result(target, volume, **beside, overwrite=arguments.overwrite)
+        reserved = set(taken)
+        files = check_result(target, volume, **beside, overwrite=arguments.overwrite, reserved=reserved)
         _claim([file for file in files if file.resolve() != path.resolve()], taken, f"the result of {path}")
-        return complete_file(path, volume, target, settings, arguments)
+        return complete_file(path, volume, target, settings, arguments, reserved)
 
     reports = []
     for path in arguments.inputs:

@@ -1,6 +1,7 @@
 """One file through `napari-nltfnn complete`, whole or in tiles."""
 
 import argparse
+from collections.abc import Collection
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from .._completion import limits
 from .._completion.result import Result
 from .._completion.run import Run
 from .._damage import search
-from .._formats import Volume, save_result, unpacked
+from .._formats import Volume, rehearse, save_result, unpacked
 from .._formats.atomic import scratch_folder
 from .._inputs import check_shape
 from .._report import report_of
@@ -25,9 +26,14 @@ from .messages import progress_bar, tell
 
 
 def complete_file(
-    path: Path, volume: Volume, output: Path, settings: Settings, arguments: argparse.Namespace
+    path: Path,
+    volume: Volume,
+    output: Path,
+    settings: Settings,
+    arguments: argparse.Namespace,
+    reserved: Collection[Path],
 ) -> dict[str, Any]:
-    """Fill `volume`, write it, say how it went, and return the report."""
+    """Fill `volume`, write it, say how it went, and return the report. No sidecar goes to `reserved`."""
     shape = tuple(volume.data.shape)
     check_shape(shape)
     limits.check_settings(settings, shape)
@@ -40,11 +46,11 @@ def complete_file(
         or needs_tiles(shape, volume.data.dtype, settings, arguments.memory)
     )
     with scratch_folder(output.absolute().parent) if tiled else nullcontext() as scratch:
-        report = _fill(path, volume, output, settings, arguments, scratch)
+        report = _fill(path, volume, output, settings, arguments, scratch, reserved)
     for warning in report["warnings"]:
         tell(f"warning: {path.name}: {warning}")
     if not arguments.quiet:
-        print(_summary(report), flush=True)
+        print("".join(c if c.isprintable() else "?" for c in _summary(report)), flush=True)
     return report
 
 
@@ -55,6 +61,7 @@ def _fill(
     settings: Settings,
     arguments: argparse.Namespace,
     scratch: Path | None,
+    reserved: Collection[Path],
 ) -> dict[str, Any]:
     """In tiles if there is a `scratch` folder, into which compressed inputs are unpacked."""
 
@@ -63,6 +70,7 @@ def _fill(
 
     volume = opened(volume)
     inputs = inputs_of(volume, arguments, opened)
+    rehearse(output, volume, mask=arguments.save_mask, uncertainty=arguments.save_uncertainty)
     given = {name: getattr(arguments, name) for name in ("mask", "nodata", "leave")}
     if arguments.find_damage:
         unknown = inputs.unknown if scratch else np.asarray(inputs.unknown)
@@ -90,9 +98,11 @@ def _fill(
             volume,
             result.data,
             filled=result.filled,
+            observed=volume.data,
             uncertainty=uncertainty,
             save_mask=arguments.save_mask,
             overwrite=arguments.overwrite,
+            reserved=reserved,
         )
         report["warnings"] = [*notes, *result.warnings, *saved.notes]
         return result

@@ -41,7 +41,6 @@ def inputs_of(
             f"The file marks {marks} as missing. Your mask was used instead: outside it, those voxels "
             "stay as they are, and no fill is made from them."
         )
-    coordinates = [volume.coordinate(axis) for axis in range(volume.data.ndim)]
     inputs = Inputs.of(
         volume.data,
         *masks,
@@ -50,9 +49,11 @@ def inputs_of(
         fill_marks=fill_marks,
         reference=reference,
         axes=None if volume.header.get("axes by habit") else volume.axis_names,
-        coordinates=[each and each.values for each in coordinates],
+        **volume.labels(notes),
     )
-    for mask in (*leave, volume.padding_mask()):
+    # A mask counts for more than the padding, whose value is often that of zeroed damage too.
+    inputs = inputs.with_mask("unusable", volume.padding_mask())
+    for mask in leave:
         inputs = inputs.with_mask("leave", mask)
     return replace(inputs, notes=(*notes, *inputs.notes))
 
@@ -67,7 +68,17 @@ def _flags(mask: Volume, volume: Volume, notes: list[str]) -> Any:
     elif mask.nodata and not mask.bad_slices:
         mask = _blanked(mask)
     flags = as_flags(mask.data, name, notes, lossy=mask.lossy)
-    return fitted(_laid_over(replace(mask, data=flags), volume, notes), name, tuple(volume.data.shape))
+    flagged = _layers_joined(replace(mask, data=flags), volume)
+    return fitted(_laid_over(flagged, volume, notes), name, tuple(volume.data.shape))
+
+
+def _layers_joined(mask: Volume, volume: Volume) -> Volume:
+    """3D Slicer keeps segments that overlap in layers, along an axis that the scan lacks."""
+    axes = mask.axes or ""
+    if not (mask.affine and volume.affine and {*"XYZC"} == {*axes}) or "C" in (volume.axes or "C"):
+        return mask
+    joined = np.asarray(mask.data).any(axis=axes.index("C"), keepdims=True)
+    return replace(mask, data=joined, lost=None).arranged(axes.replace("C", ""))
 
 
 def _is_painted(mask: Volume, volume: Volume, name: str, notes: list[str]) -> bool:

@@ -3,7 +3,7 @@
 from .errors import ExistsError, FileError
 from .matching import matched
 from .opening import read, read_one, read_together, unpacked
-from .saving import Saved, check_result, save_result, usual_suffix, write
+from .saving import Saved, check_result, rehearse, save_result, usual_suffix, write
 from .table import FORMATS, format_to_write, split_name
 from .volume import Coordinate, Volume
 from .zarr.tree import is_zarr
@@ -22,6 +22,7 @@ __all__ = [
     "read",
     "read_one",
     "read_together",
+    "rehearse",
     "save_result",
     "split_name",
     "unpacked",

@@ -32,7 +32,7 @@ def check_free(targets: Sequence[Path], *, overwrite: bool) -> None:
     _check_names(targets, overwrite)
     # Only an attempt tells: os.access knows nothing of Windows' access lists.
     for folder, target in {target.parent: target for target in reversed(targets)}.items():
-        with _writing(target), scratch_folder(folder):
+        with writing(target), scratch_folder(folder):
             pass
 
 
@@ -49,12 +49,19 @@ def staged(
 
     They move into place when the block ends, the first one last, and not at all if it raises. The `obsolete`
     files leave beforehand, and so does an old target that the new one `outdates`. Without `whole_folders`,
-    a folder is replaced only if it holds nothing but the files being written.
+    a folder is replaced only if it holds nothing but the files being written. A file that a library has
+    written beside a target and named after it, such as GDAL's NAME.aux.xml, goes with it.
     """
     _check_names(targets, overwrite)
-    with _writing(targets[0]), scratch_folder(targets[0].parent) as new:
+    with writing(targets[0]), scratch_folder(targets[0].parent) as new:
         yield new
         _check_names(targets, overwrite)
+        names = {target.name for target in targets}
+        starts = tuple(f"{name}." for name in names)
+        extra = [
+            file.name for file in new.iterdir() if file.name.startswith(starts) and file.name not in names
+        ]
+        targets = [*targets, *(targets[0].with_name(name) for name in sorted(extra))]
         for target in targets:
             _prepare(new / target.name, target, whole_folders)
         outdated = [target for target in targets if target.is_file() and outdates(new / target.name, target)]
@@ -76,7 +83,7 @@ def link_or_copy(source: str | Path, destination: str | Path) -> None:
 
 
 @contextmanager
-def _writing(target: Path) -> Iterator[None]:
+def writing(target: Path) -> Iterator[None]:
     try:
         yield
     except PermissionError as error:
@@ -109,7 +116,8 @@ def _prepare(written: Path, target: Path, whole_folders: bool) -> None:
             with file.open("r+b") as stream:
                 os.fsync(stream.fileno())
     if target.exists() and target.is_dir() == written.is_dir():
-        shutil.copymode(target, written)
+        with suppress(OSError):  # CIFS and FAT mounts take files, and refuse to change their modes
+            shutil.copymode(target, written)
 
 
 def _move_in(targets: Sequence[Path], leaving: Sequence[Path], new: Path) -> None:

@@ -59,6 +59,8 @@ class Format:
     finished: Callable[[Volume, Any], Volume] = lambda volume, filled: volume
 
     files: Callable[[Path, Volume], list[Path]] = lambda path, volume: [path]
+    # The sidecars that `read` takes in, so that what they say is a part of the volume.
+    absorbs: Callable[[Path], list[Path]] = lambda path: []
     # Files beside an old volume that would describe its replacement wrongly.
     sidecars: Callable[[Path, Volume], list[Path]] = lambda path, volume: []
     # Whether the first of the old `files` would misdescribe the data of this new one: (new, old).

@@ -1,20 +1,26 @@
 """From volumes to files, whatever the format."""
 
 import os
+import shutil
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from .._arrays.lazy import mapped, reordered, slabs
-from .atomic import check_free, staged
-from .declaration import Format, Keeps
-from .errors import FileError, listed
-from .losses import losses
-from .opening import read
+from .._arrays.boxes import BLOCK_VOXELS, Box
+from .._arrays.lazy import LazyArray, mapped, reordered, slabs
+from .._notices import Notice
+from . import stock
+from .atomic import scratch_folder, staged, writing
+from .declaration import Keeps
+from .errors import FileError
+from .losses import losses, missing_items
+from .plans import Plan, plans_for, refusal_in_place, tables_to_copy
+from .read_back import verified
 from .table import FORMATS, format_to_write, split_name
 from .volume import Volume
 
@@ -27,22 +33,13 @@ class Saved:
     notes: tuple[str, ...]  # what could not be kept
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """How one volume is to be written."""
-
-    path: Path
-    volume: Volume
-    row: Format
-    files: list[Path]
-    sidecars: list[Path]  # to be removed
-    copied: bool
-    in_place: bool
+class _FarEnough(BaseException):
+    """Ends a rehearsal. It is no Exception, so that no writer takes it for a fault."""
 
 
 def write(path: str | os.PathLike[str], volume: Volume, *, overwrite: bool = False) -> Saved:
     """Write a volume in the format that the suffix names; without a suffix, as a folder of band images."""
-    return _write_together({Path(path): volume}, overwrite)
+    return _write_together({Path(path): volume}, volume, None, overwrite, ())
 
 
 def save_result(
@@ -51,32 +48,59 @@ def save_result(
     data: Any,
     *,
     filled: Any = None,
+    observed: Any = None,
     uncertainty: Any = None,
     save_mask: bool = True,
     overwrite: bool = False,
+    reserved: Collection[Path] = (),
 ) -> Saved:
-    """Write `data` with the metadata of `source`, and beside it the filled mask and the uncertainty."""
+    """Write `data` with the metadata of `source`, and beside it the filled mask and the uncertainty.
+
+    Nothing is replaced unless the written file has the values of `observed`, or else of `data`, outside
+    `filled`. No sidecar is copied to one of the `reserved` paths, which are resolved.
+    """
     path = Path(path)
     row, result = format_to_write(path, source), replace(source, data=data)
     if filled is not None:
         result = _no_longer_missing(result, filled)
-    volumes = {path: row.finished(result, filled) if row.speaks(source) else result}
-    if filled is not None and save_mask:
-        volumes[beside(path, MASK)] = source.sibling(mapped(np.asarray, np.uint8, filled), MASK)
-    if uncertainty is not None:
-        gains = {key: value for key, value in source.value_header.items() if key in row.gains}
-        errors = source.sibling(uncertainty, UNCERTAINTY)
-        volumes[beside(path, UNCERTAINTY)] = replace(errors, value_header=gains)
-    return _write_together(volumes, overwrite)
+    result = row.finished(result, filled) if row.speaks(source) else result
+    flags = mapped(np.asarray, np.uint8, filled) if filled is not None and save_mask else None
+    volumes = {path: result, **_siblings(path, source, flags, uncertainty)}
+    expected = result if filled is None else replace(source, data=data if observed is None else observed)
+    return _write_together(volumes, expected, filled, overwrite, reserved)
 
 
-def check_result(path: Path, source: Volume, *, mask: bool, uncertainty: bool, overwrite: bool) -> list[Path]:
-    """Raise before the work what `save_result` would raise after it. Returns the files it would write."""
-    volumes = {path: source}
-    for name, wanted, dtype in ((MASK, mask, np.uint8), (UNCERTAINTY, uncertainty, np.float32)):
-        if wanted:
-            volumes[beside(path, name)] = source.sibling(np.broadcast_to(dtype(0), source.data.shape), name)
-    return [file for plan in _plans(volumes, overwrite) for file in plan.files]
+def check_result(
+    path: Path,
+    source: Volume,
+    *,
+    mask: bool,
+    uncertainty: bool,
+    overwrite: bool,
+    reserved: Collection[Path] = (),
+) -> list[Path]:
+    """Raise at once if these names cannot be written. Returns the files that `save_result` would write."""
+    plans = _plans_ahead(path, source, mask, uncertainty, overwrite)
+    return [*(file for plan in plans for file in plan.files), *tables_to_copy(plans[0], overwrite, reserved)]
+
+
+def rehearse(path: Path, source: Volume, *, mask: bool, uncertainty: bool) -> None:
+    """Save the unfilled source and throw it away, so that what cannot be saved is refused before the fill.
+
+    A large volume is taken only as far as its first voxels, unless it is about to replace its own metadata.
+    """
+    plans = _plans_ahead(path, source, mask, uncertainty, overwrite=True)
+    main = plans[0]
+    whole = source.data.size <= BLOCK_VOXELS or (main.in_place and not main.copied and bool(source.stock))
+    with writing(path), scratch_folder(path.parent) as folder:
+        for plan in plans:
+            if whole and plan is main:
+                _carry_out(plan, folder)
+                _checked(plan, folder, source, None)
+                continue
+            unread = LazyArray(source.data.shape, plan.volume.data.dtype, _far_enough)
+            with suppress(_FarEnough):
+                _carry_out(replace(plan, volume=replace(plan.volume, data=unread)), folder)
 
 
 def beside(path: Path, what: str) -> Path:
@@ -96,104 +120,72 @@ def usual_suffix(volume: Volume) -> str:
     return own if own in suffixes else suffixes[0]
 
 
-def _plans(volumes: dict[Path, Volume], overwrite: bool) -> list[_Plan]:
-    plans = [_plan(path, volume) for path, volume in volumes.items()]
-    check_free([file for plan in plans for file in plan.files], overwrite=overwrite)
-    for plan in plans:
-        _check_nothing_else_goes(plan)
-    return plans
+def _siblings(path: Path, source: Volume, mask: Any, uncertainty: Any) -> dict[Path, Volume]:
+    volumes = {} if mask is None else {beside(path, MASK): source.sibling(mask, MASK)}
+    if uncertainty is not None:
+        kept = format_to_write(path, source).gains
+        gains = {key: value for key, value in source.value_header.items() if key in kept}
+        errors = source.sibling(uncertainty, UNCERTAINTY)
+        volumes[beside(path, UNCERTAINTY)] = replace(errors, value_header=gains)
+    return volumes
 
 
-def _plan(path: Path, volume: Volume) -> _Plan:
-    row = format_to_write(path, volume)
-    if volume.data.dtype.kind not in "biuf":
-        raise FileError(f"{path} cannot be written: expected real numbers, not {volume.data.dtype}.")
-    if objection := row.objection(path, volume):
-        raise FileError(f"{path} cannot be written: {objection}.")
-    copied = row.copy is not None and volume.stored_as == row.name and _is_still_in_its_file(volume)
-    sidecars = row.sidecars(path, volume) if path.exists() else []
-    return _Plan(path, volume, row, row.files(path, volume), sidecars, copied, volume.lies_at(path))
+def _plans_ahead(path: Path, source: Volume, mask: bool, uncertainty: bool, overwrite: bool) -> list[Plan]:
+    blanks = (
+        np.broadcast_to(dtype(0), source.data.shape) if wanted else None
+        for wanted, dtype in ((mask, np.uint8), (uncertainty, np.float32))
+    )
+    return plans_for({path: source, **_siblings(path, source, *blanks)}, overwrite)
 
 
-def _is_still_in_its_file(volume: Volume) -> bool:
-    """False if the file has gone or changed since it was read, or the volume's type or geometry has."""
-
-    def outline(one: Volume) -> tuple[Any, ...]:
-        one = one.slices_first()
-        return (
-            one.name,
-            one.data.shape,
-            one.data.dtype,
-            one.scale,
-            one.units,
-            one.origin,
-            one.grid,
-            one.affine,
-        )
-
-    with suppress(FileError):
-        if volume.path and not volume.derived:
-            return outline(volume) in map(outline, read(volume.path, lazy=True))
-    return False
+def _far_enough(box: Box) -> NoReturn:
+    raise _FarEnough
 
 
-def _check_nothing_else_goes(plan: _Plan) -> None:
-    """Consent to replace one volume is not consent to delete what else its file holds."""
-    path, volume = plan.path, plan.volume
-    if plan.in_place and volume.unread:
-        raise FileError(
-            f"{path} cannot be written in place: it would lose its {', '.join(volume.unread)}. "
-            "Choose another name."
-        )
-    if not path.exists() or (plan.in_place and plan.copied):
-        return
-    if path.is_dir() and not plan.row.is_folder:
-        parts = ["", *sorted(entry.name for entry in path.iterdir())]
-    else:
-        parts = []
-        with suppress(Exception):  # a file that is past reading holds nothing to protect
-            parts = list(plan.row.parts(path))
-    written = {"", volume.name, *(volume.attached if plan.copied else ())}
-    written.update(volume.companions if Keeps.VARIABLES in plan.row.keeps else ())
-    if len(parts) > 1 and (doomed := [part for part in parts if part not in written]):
-        raise FileError(
-            f"{path} cannot be written: it holds other things, which would be lost: {listed(doomed)}. "
-            "Choose another name, or delete it first."
-        )
-
-
-def _write_together(volumes: dict[Path, Volume], overwrite: bool) -> Saved:
-    plans = _plans(volumes, overwrite)
-    rows = {plan.files[0].name: plan.row for plan in plans}
+def _write_together(
+    volumes: dict[Path, Volume], expected: Volume, filled: Any, overwrite: bool, reserved: Collection[Path]
+) -> Saved:
+    plans = plans_for(volumes, overwrite)
+    main, rows = plans[0], {plan.files[0].name: plan.row for plan in plans}
+    tables = tables_to_copy(main, overwrite, reserved)
     with staged(
-        [file for plan in plans for file in plan.files],
+        [*(file for plan in plans for file in plan.files), *tables],
         overwrite=overwrite,
         whole_folders=True,
         obsolete=[file for plan in plans for file in plan.sidecars],
         outdates=lambda new, old: old.name in rows and rows[old.name].outdates(new, old),
     ) as folder:
         for plan in plans:
-            try:
-                _carry_out(plan, folder)
-            except FileError:
-                raise
-            except (ValueError, TypeError, OverflowError, RuntimeError) as error:
-                raise FileError(f"{plan.path} cannot be written as {plan.row.label}: {error}") from error
-    main = plans[0]
-    lost = losses(main.row, main.volume, copied=main.copied, in_place=main.in_place)
-    notes = (f"{main.path.name} does not keep the source's {', '.join(lost)}.",) if lost else ()
-    return Saved(tuple(volumes), notes)
+            _carry_out(plan, folder)
+        for target, file in tables.items():
+            shutil.copyfile(file, folder / target.name)
+        lost = losses(main, _checked(main, folder, expected, filled), tables.values())
+    notice = Notice("not kept", f"{main.path.name} does not keep the source's {', '.join(lost)}.")
+    return Saved(tuple(volumes), (notice,) if lost else ())
 
 
-def _carry_out(plan: _Plan, folder: Path) -> None:
+def _carry_out(plan: Plan, folder: Path) -> None:
     row, volume = plan.row, plan.volume
-    if plan.copied and row.copy:
-        row.copy(folder / plan.path.name, volume, plan.in_place)
-        return
-    if not (row.speaks(volume) or Keeps.HEADERS in row.keeps):
+    if not (row.speaks(volume) or Keeps.HEADERS in row.keeps or plan.copied):
         volume = replace(volume, header={}, value_header={})
-    assert row.write is not None
-    row.write(*(folder / file.name for file in plan.files), volume)
+    try:
+        if plan.copied and row.copy:
+            row.copy(folder / plan.path.name, volume, plan.in_place)
+        else:
+            assert row.write is not None
+            row.write(*(folder / file.name for file in plan.files), volume)
+    except FileError:
+        raise
+    except (ValueError, TypeError, OverflowError, RuntimeError, LookupError, AttributeError) as error:
+        raise FileError(f"{plan.path} cannot be written as {row.label}: {error}") from error
+
+
+def _checked(plan: Plan, folder: Path, expected: Volume, filled: Any) -> Volume:
+    """What was written, as it reads back."""
+    written = verified(folder / plan.path.name, plan.path, expected, filled)
+    if plan.in_place and (lost := missing_items(plan, written)):
+        raise refusal_in_place(plan.path, stock.in_words(lost))
+    return written
 
 
 def _no_longer_missing(result: Volume, filled: Any) -> Volume:

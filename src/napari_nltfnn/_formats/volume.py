@@ -12,8 +12,11 @@ import numpy as np
 
 from .._arrays.axes import AXIS_NAMES, NAME_PATTERNS
 from .._arrays.lazy import mapped, reordered, repeated
+from .._inputs.acquisition import Acquisition
 from .._masks import value_mask
-from .units import symbol
+from . import scan_tables
+from .stock import Item
+from .units import factor, is_length, symbol
 
 
 class Coordinate(NamedTuple):
@@ -64,12 +67,16 @@ class Volume:
     wavelength_unit: str = ""
     band_names: tuple[str, ...] | None = None
     coordinates: tuple[Coordinate | None, ...] | None = None  # dates, depths, echo times
+    # For each volume along T, where the file itself tells.
+    b_values: tuple[float, ...] | None = None
+    b_vectors: tuple[tuple[float, ...], ...] | None = None
 
     nodata: float | None = None
     more_nodata: tuple[float, ...] = ()  # other values that mean the same
     bad_slices: tuple[int, ...] = ()  # along `band_axis`
     lost: Any = field(default=None, repr=False)  # a lazy mask of further voxels that the file lacks or hides
     opacity: Any = field(default=None, repr=False)  # a picture's alpha, if it has any transparency
+    levels: tuple[Any, ...] = field(default=(), repr=False)  # the coarser ones of a pyramid, lazily
     lossy: bool = False  # compressed so that the values are only near what was saved
     padding: tuple[float, float] | None = None  # the range of values that lie outside the scan
 
@@ -80,6 +87,7 @@ class Volume:
     value_header: dict[str, Any] = field(default_factory=dict, repr=False)
     details: tuple[str, ...] = ()  # in words, what only the headers hold
     unread: tuple[str, ...] = ()  # in words, what the file holds and no result gets
+    stock: tuple[Item, ...] = field(default=(), repr=False)  # all its metadata but the fields above
 
     path: Path | None = None
     stored_as: str = ""  # the format of `path`; zarr can hold the headers of another
@@ -95,7 +103,8 @@ class Volume:
     def sibling(self, data: Any, name: str) -> "Volume":
         """Other values on the same grid, such as a mask."""
         unmarked: dict[str, Any] = {"nodata": None, "more_nodata": (), "bad_slices": (), "lost": None}
-        others: dict[str, Any] = {"companions": {}, "attached": (), "left_out": (), "unread": ()}
+        others: dict[str, Any] = {"companions": {}, "attached": (), "left_out": (), "unread": (), "stock": ()}
+        others |= {"b_values": None, "b_vectors": None, "levels": ()}
         return replace(
             self, data=data, name=name, derived=True, padding=None, value_header={}, **unmarked, **others
         )
@@ -126,6 +135,7 @@ class Volume:
             self,
             data=reordered(self.data, order),
             lost=None if self.lost is None else reordered(self.lost, order),
+            levels=tuple(reordered(level, order) for level in self.levels),
             axes=axes,
             dimensions=pick(self.dimensions, ""),
             scale=pick(self.scale, 1.0),
@@ -196,6 +206,43 @@ class Volume:
         if letter == "T" and (step := self.along("T")):
             return Coordinate(tuple(step[0] * i for i in range(self.data.shape[axis])), step[1], "time")
         return None
+
+    def spacing(self) -> tuple[float | None, ...]:
+        """The voxel size along X, Y and Z, in one unit, and None along the other axes."""
+        if not (self.axes and self.scale and any(self.along(axis) for axis in "XYZ")):
+            return (None,) * self.data.ndim
+        units = [symbol(unit) for unit in self.units or [""] * self.data.ndim]
+        sizes = list(zip(self.axes, self.scale, units, strict=True))
+        common = next((unit for axis, _, unit in sizes if axis in "XYZ" and is_length(unit)), "")
+        # Beside axes in millimetres, a size without a unit is a placeholder.
+        return tuple(
+            size * factor(unit, common) if axis in "XYZ" and (is_length(unit) or not common) else None
+            for axis, size, unit in sizes
+        )
+
+    def acquisition(self, notes: list[str] | None = None) -> Acquisition | None:
+        """How the volumes of a series differ, by the file and its sidecars. `notes` gains those that fail."""
+        lengths = dict(zip(self.axes or "", self.data.shape, strict=False))
+        letter = next((letter for letter in "TC" if lengths.get(letter, 1) > 1), None)
+        if letter is None:
+            return None
+        axis, count = str(self.axes).index(letter), lengths[letter]
+        echoes = self.coordinate(axis)
+        own = {"b_values": self.b_values, "b_vectors": self.b_vectors}
+        own["echo_times"] = echoes.values if echoes and "echo" in echoes.name.lower() else None
+        tables = {name: np.array(table, float) for name, table in own.items() if len(table or ()) == count}
+        if self.path and self.path.name and not self.derived:
+            tables |= scan_tables.tables(self.path, count, [] if notes is None else notes)
+        return Acquisition(axis, **tables) if tables else None
+
+    def labels(self, notes: list[str] | None = None) -> dict[str, Any]:
+        """What the file says about its axes besides their names, as keywords of `Inputs.of`."""
+        coordinates = [self.coordinate(axis) for axis in range(self.data.ndim)]
+        return {
+            "coordinates": [each and each.values for each in coordinates],
+            "spacing": self.spacing(),
+            "acquisition": self.acquisition(notes),
+        }
 
     def no_data_description(self) -> str | None:
         parts = [] if self.nodata is None else [f"the value {self.nodata:g}"]

@@ -44,6 +44,7 @@ FORMAT = Format(
     recognises=recognises,
     takes=takes,
     finished=finished,
+    absorbs=sidecars.describing,
     sidecars=lambda path, volume: sidecars.outdated(path, mask=True, metadata=not volume.lies_at(path)),
     parts=tiff.parts,
 )

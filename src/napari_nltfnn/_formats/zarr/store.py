@@ -15,6 +15,7 @@ from typing import Any
 from ..._arrays.boxes import compact_block
 from .. import cf
 from ..declaration import Format, Keeps
+from ..errors import FileError
 from ..libraries import INSTALL, xarray, zarr
 from ..volume import Volume, marks, offered
 from . import attribute, ome, tree
@@ -59,7 +60,9 @@ def read(path: Path) -> list[Volume]:
         else:
             continue
         others = [other.path for other in found if other is not node]
-        others += [name for name in parts(path)[1:] if node is not root and not is_zarr(path / name)]
+        if node is not root:  # and whatever holds no volume, such as bioformats2raw's folder OME
+            holding = {other.path.partition("/")[0] for other in found}
+            others += [name for name in parts(path)[1:] if name not in holding]
         attached = tuple(parts(path / node.path)[1:])
         name = node.path or volume.name
         volumes.append(replace(volume, name=name, attached=attached, left_out=tuple(others)))
@@ -165,12 +168,18 @@ def _layout(array: Any) -> dict[str, Any]:
 
 def _ome_volume(path: Path, group: Any) -> Volume:
     attributes = group.attrs.asdict()
-    array = group[ome.levels(attributes)[0]]
+    finest, *coarser = ome.levels(attributes)
+    array, levels = group[finest], []
+    with suppress(KeyError, FileError):  # the full resolution is enough to work with
+        for level in (group[name] for name in coarser):
+            if level.ndim == array.ndim and level.size < (levels[-1] if levels else array).size:
+                levels.append(voxels(path, level))
     geometry = ome.geometry(attributes, array.ndim)
     others = attributes.get("ome", attributes).keys() - {"multiscales", "version"}
     return Volume(
         voxels(path, array),
         **geometry,
+        levels=tuple(levels),
         format=FORMAT.name,
         header=_layout(array) | {"group": attributes, "letters": geometry["axes"]},
         details=("OME-Zarr attributes",) if others else (),

@@ -1,5 +1,6 @@
 """The way between a layer and its file's metadata."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -25,6 +26,7 @@ from ..._formats.table import format_to_read
 from ..._formats.volume import letters_for
 from ..._masks import value_mask
 from . import placing
+from .mask_files import labels_in
 
 # In `layer.metadata`: the file's Volume, with a placeholder of the right shape for its data.
 ORIGIN = "nltfnn_origin"
@@ -33,6 +35,8 @@ _UNPLACED = "nltfnn_unplaced"
 _TRANSFORM = ("scale", "translate", "rotate", "shear", "affine", "units")
 # The headers of a larger folder would take too long to read while the window waits.
 _MOST_FILES_TO_REVISIT = 500
+# Up to this many pixels a plane, a pyramid opens as one array, which is what users' code expects.
+_LARGEST_PLANE = 2**24
 
 # Of formats that share their suffixes, the most general is the last, and gives the name.
 _FILTERS = {
@@ -49,7 +53,7 @@ open_origins: WeakKeyDictionary[Volume, None] = WeakKeyDictionary()
 
 
 def layer_data(volume: Volume, name: str | None = None) -> LayerData:
-    """A volume as napari's `add_image` takes it."""
+    """A volume as napari's `add_image` takes it, or `add_labels` if it is a mask."""
     volume = volume.slices_first()
     rgb = (volume.axes or "").endswith("S") and volume.data.shape[-1] in (3, 4)
     count = volume.data.ndim - rgb
@@ -58,11 +62,16 @@ def layer_data(volume: Volume, name: str | None = None) -> LayerData:
     metadata: dict[str, Any] = {ORIGIN: origin}
     metadata |= {key: value for key in ("affine", "wavelengths", "units") if (value := getattr(volume, key))}
     name = name or f"{split_name(volume.path)[0] if volume.path else ''} {volume.name}".strip()
-    attributes = {"name": name, "rgb": rgb, "metadata": metadata, **placing.attributes_of(volume, count)}
+    attributes = {"name": name, "metadata": metadata, **placing.attributes_of(volume, count)}
     if volume.axis_names:
         attributes["axis_labels"] = volume.axis_names[:count]
-    if not rgb:
-        attributes |= _contrast(volume)
+    if (labels := labels_in(volume)) is not None:
+        return as_layer_data(labels), attributes, "labels"
+    attributes |= {"rgb": True} if rgb else {"rgb": False, **_contrast(volume)}
+    if volume.levels and math.prod(volume.data.shape[count - 2 : count]) > _LARGEST_PLANE:
+        # Otherwise napari would load the whole of a plane, however far the view is zoomed out.
+        levels = [as_layer_data(level) for level in (volume.data, *volume.levels)]
+        return levels, attributes | {"multiscale": True}, "image"
     return as_layer_data(volume.data), attributes, "image"
 
 
@@ -95,6 +104,11 @@ def padding_mask(layer: Any) -> Any:
 
 def coordinate(layer: Any, axis: int) -> Coordinate | None:
     return volume_of(layer).coordinate(axis)
+
+
+def labels_of(layer: Any) -> dict[str, Any]:
+    """The coordinates, the voxel size and the acquisition, as keywords of `Inputs.of`."""
+    return volume_of(layer).labels()
 
 
 def axis_names(layer: Any) -> tuple[str, ...] | None:
@@ -172,7 +186,9 @@ def _known_range(data: np.ndarray, volume: Volume) -> tuple[float, float]:
 
 
 def _without_data(volume: Volume) -> Volume:
-    return replace(volume, data=np.broadcast_to(np.zeros((), volume.data.dtype), volume.data.shape))
+    return replace(
+        volume, data=np.broadcast_to(np.zeros((), volume.data.dtype), volume.data.shape), levels=()
+    )
 
 
 def _origin_on_disk(layer: Any) -> Volume | None:
