@@ -48,17 +48,7 @@ def check_axes(shape: tuple[int, ...]) -> None:
 
 def check_settings(settings: Settings, shape: tuple[int, ...]) -> None:
     method = method_for(settings)
-    allowed = {
-        "method",
-        "preset",
-        "seed",
-        "holdout",
-        "slice_axis",
-        "max_distance",
-        "bounds",
-        *method.parameters,
-    }
-    if unread := [name for name in settings.as_keywords() if name not in allowed]:
+    if unread := [name for name in settings.method_parameters() if name not in method.parameters]:
         raise ValueError(
             f"{method.label} has no parameter {unread[0]}. Its parameters are {', '.join(method.parameters)}."
         )

@@ -37,7 +37,7 @@ class Run:
         with self._computing(), closing(Workers(threads)) as workers:
             limits.check_settings(settings, inputs.shape)
             limits.check_resident(inputs.shape, inputs.dtype, settings)
-            inputs = inputs.within(settings.max_distance).loaded()
+            inputs = inputs.under(settings).loaded()
             if (voxels := inputs.read()).unknown.all():
                 raise nothing_observed(voxels.fill.size)
             (self._axes, self._tasks), (self._canvas, notes) = workers.both(

@@ -8,7 +8,7 @@ from .best import solve_best
 from .fast import solve_fast
 from .orientation import oriented
 
-_PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance")
+_PARAMETERS = ("tau", "weights", "knee", "smoothing", "rho", "max_iterations", "tolerance", "texture")
 
 FAST = Method(
     "NLTFNN (fast)",
