@@ -42,6 +42,10 @@ def core_count() -> int:
                 quota, period = (int(word) for name in files for word in (group / name).read_text().split())
                 if quota > 0:
                     count = min(count, math.ceil(quota / period))
+    # Some job schedulers, and joblib, tell of a limit only here. A list is for nested levels of threads.
+    with suppress(ValueError):
+        if (limit := int(os.environ.get("OMP_NUM_THREADS", "").partition(",")[0])) > 0:
+            count = min(count, limit)
     return count
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from ._formats import versioned
 from ._formats.atomic import write_text
 from ._formats.errors import FileError
-from ._settings import Settings
+from ._settings import Settings, echoed
 
 _KIND, _VERSION = "settings", 1
 
@@ -23,7 +23,7 @@ def load_settings(path: str | os.PathLike[str]) -> Settings:
         raise FileError(f'{path}: expected "settings" to be an object such as {{"preset": "best"}}.')
     # A setting put at the top by mistake would otherwise be ignored without a word.
     if strays := sorted(document.keys() - {"format", "format_version", "settings", "$schema"}):
-        raise FileError(f'{path}: unknown key {strays[0]!r}. Settings go inside "settings".')
+        raise FileError(f'{path}: unknown key {echoed(strays[0])}. Settings go inside "settings".')
     try:
         return Settings.from_mapping(
             {name: _as_meant(name, value) for name, value in values.items() if value is not None}

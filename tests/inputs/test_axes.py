@@ -89,3 +89,9 @@ def test_voxel_sizes_come_from_even_coordinates_in_one_unit():
 
     assert spacing(3 * np.arange(44), "mm") == pytest.approx((0.5, 0.7, 3))
     assert spacing(np.arange(44) ** 2, "mm")[2] is None and spacing(np.arange(44), "hPa")[2] is None
+
+
+def test_a_mask_of_the_data_s_shape_whose_names_clash_is_matched_by_position():
+    mask = gaps(HEAD.shape)
+    inputs = Inputs.of(xr.DataArray(HEAD, dims=("z", "y", "x")), xr.DataArray(mask, dims=("x", "y", "k")))
+    assert np.array_equal(inputs.read().fill, mask) and inputs.notes[0].kind == "mask dimensions"

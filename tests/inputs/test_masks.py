@@ -105,7 +105,7 @@ def test_one_flag_a_band():
         (nibabel.Nifti1Image(X, np.eye(4)), None, "Nifti1Image.*get_fdata"),
         (X, 0, r"shape \(\) does not fit"),
         (X, [], r"shape \(0,\) does not fit"),
-        (NAMED, xarray.DataArray(X, dims=("band", "lon", "lat")), "dimensions.*Rename"),
+        (NAMED, xarray.DataArray(X[:5], dims=("band", "lon", "lat")), "dimensions.*Rename"),
         (NAMED.to_dataset(name="sst"), None, "Dataset.*sst"),
     ],
 )

@@ -46,6 +46,8 @@ UNSUITABLE = {
     "ceiling of 100": (np.minimum(FIELD * 160, 100), GAPS),
     "ceiling of 60": (np.uint8(np.minimum(FIELD * 100, 60)), GAPS),
     "wraps around": ((FIELD * 8 - 4) % 24, GAPS),
+    "a phase that wraps": ((FIELD * 3000 + 100 * NOISE) % 1000 - 500, GAPS),
+    "sine": (np.where(HEAD, FIELD * 7 % 1, RANDOM.random(SHAPE)), SPOT),
     "look saturated": (VESSEL, VESSEL == 200),
     "saturated": (STAR, STAR == 4095),
     "cells of 2": ((FIELD + 1) * np.tile([[1, 0.6], [0.6, 0.3]], (80, 90)), COLUMNS == 13),
@@ -62,7 +64,7 @@ UNSUITABLE = {
 @pytest.mark.parametrize("cause", UNSUITABLE)
 def test_each_kind_gets_its_warning_and_no_other(cause):
     (warning,) = warnings(*UNSUITABLE[cause])
-    assert cause in warning
+    assert cause in warning and warning.kind
 
 
 @pytest.mark.parametrize(
@@ -76,6 +78,11 @@ def test_each_kind_gets_its_warning_and_no_other(cause):
         (np.uint8(np.minimum(FIELD * 400, 255)), GAPS),
         (np.where(SPOT, 255, np.uint8(FIELD * 250)), SPOT),
         (np.where(GAPS, 1e6 * NOISE, FIELD), GAPS),
+        (RANDOM.random(SHAPE), GAPS),
+        (HEAD + NOISE, GAPS),
+        (np.uint8(np.clip(255 * (HEAD + 5 * NOISE), 0, 255)), GAPS),
+        (np.where(ROWS < 20, -9999, np.where(ROWS > 140, -0.01, FIELD)), (ROWS < 20) | (ROWS > 140)),
+        (np.where(ROWS < 20, -9999, np.where(ROWS > 140, NOISE, FIELD)), (ROWS < 20) | (ROWS > 140)),
         (FIELD * (1 + ROWS % 2), GAPS),
         (FIELD, COLUMNS < 20),
         (FIELD[0], gaps(SHAPE[1:], 0.98)),

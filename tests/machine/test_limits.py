@@ -14,6 +14,7 @@ UNLIMITED = 2**63 - 4096
 def linux(tmp_path, monkeypatch):
     """Imitates a machine with 64 cores and 100 GB free, on which this process holds 1 GB."""
     monkeypatch.setattr(_machine, "_PROCESS", tmp_path)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB))
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB, vms=2 * GB))
@@ -69,6 +70,14 @@ def test_a_container_sees_its_own_group_as_the_root(linux):
 
 def test_without_control_groups_the_machine_is_the_limit(linux):
     assert (_machine.available_memory(), _machine.core_count()) == (100 * GB, 64)
+
+
+@pytest.mark.parametrize(
+    ("text", "count"), [("3", 3), ("4,2", 4), ("100", 64), ("0", 64), ("", 64), ("x", 64)]
+)
+def test_openmp_s_variable_lowers_the_count_of_cores(linux, monkeypatch, text, count):
+    monkeypatch.setenv("OMP_NUM_THREADS", text)
+    assert _machine.core_count() == count
 
 
 def test_a_ulimit_on_the_address_space_counts(linux, monkeypatch):

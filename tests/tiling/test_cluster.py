@@ -69,6 +69,26 @@ def test_other_versions_on_the_cluster_are_told(address, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.parametrize("failures", [1, 99])
+def test_a_tile_that_fails_is_tried_again_and_then_its_own_error_is_told(
+    address, tmp_path, monkeypatch, failures
+):
+    tries, put = Counter(), Store.put
+
+    def failing(store, index, *parts):
+        tries[index] += 1
+        if tries[index] <= failures:
+            raise PermissionError(13, "Permission denied")
+        put(store, index, *parts)
+
+    monkeypatch.setattr(Store, "put", failing)
+    if failures == 1:
+        assert tiled(tmp_path / "out.zarr", address).parameters["tiles"]["solved"] == 2
+    else:
+        with pytest.raises(PermissionError):
+            tiled(tmp_path / "out.zarr", address)
+
+
 @pytest.fixture
 def stale(monkeypatch):
     """As on NFS, this machine is told "not found" for a tile so many times, even once it is there."""

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._settings import METHOD_NAMES
-from .messages import tell
-from .shared_arguments import Expanded, add_shared
+from .messages import printable, tell
+from .shared_arguments import MISSING_SETTINGS, Expanded, add_settings, add_shared
 
 if TYPE_CHECKING:
     from .._comparison.study import Case
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .._settings import Settings
 
 _DEFAULT_RATE = 0.1
-_SHARED_SETTINGS = ("seed", "max_iterations", "slice_axis", "max_distance", "bounds")
+_SHARED_SETTINGS = ("seed", "max_iterations", "slice_axis", "texture")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -49,9 +49,7 @@ def add_parser(subparsers: Any) -> None:
         default=METHOD_NAMES,
         help=f"any of {', '.join(METHOD_NAMES)} (default: all); nltfnn:best and nltfnn:paper choose a preset",
     )
-    add("--seed", type=int, default=0, help="of the random masks and the hold-out (default: 0)")
-    add("--max-iterations", metavar="N", type=int, help="a limit for every method, for a quick look")
-    add("--slice-axis", metavar="AXIS", type=int, help="the axis of bands, frames or slices")
+    add_settings(add, _SHARED_SETTINGS)
     add("--slice", metavar="N", type=int, help="the slice to show, from 0 (default: the middle one)")
     add("--quiet", action="store_true", help="show no progress bar")
     add_shared(parser)
@@ -64,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
 
     from .._comparison import Row, Update, as_markdown, settings_for, study
 
-    shared = {name: getattr(args, name) for name in _SHARED_SETTINGS}
+    flags = {name: getattr(args, name) for name in (*_SHARED_SETTINGS, *MISSING_SETTINGS)}
+    shared = {name: value for name, value in flags.items() if value is not None}
     entries = list(dict.fromkeys(settings_for(name, **shared) for name in args.methods))
     rates = list(dict.fromkeys(args.sampling_rate or [None]))
     for rate in args.sampling_rate or ():
@@ -80,7 +79,9 @@ def run(args: argparse.Namespace) -> int:
     with tqdm(total=total, bar_format=layout, leave=False, disable=args.quiet, miniters=0) as bar:
 
         def show(update: Update) -> None:
-            bar.set_description_str(f"{case.title}: {update.label}, {update.psnr:.2f} dB", refresh=False)
+            bar.set_description_str(
+                printable(f"{case.title}: {update.label}, {update.psnr:.2f} dB"), refresh=False
+            )
             bar.update(min(total, len(rows) + update.fraction) - bar.n)
 
         for case in _cases(named, rates, entries[0], args):
@@ -148,4 +149,5 @@ def _cases(
         has_gaps = args.mask or args.nodata or inputs.read().fill.any()
         for rate in rates:
             rate = rate or (None if has_gaps else _DEFAULT_RATE)
-            yield Case(name, rate, inputs if rate is None else inputs.sampled(rate, args.seed))
+            masked = inputs if rate is None else inputs.sampled(rate, settings.seed)
+            yield Case(name, rate, masked.grown(settings.grow, settings.slice_axis))

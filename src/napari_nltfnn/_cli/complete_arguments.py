@@ -5,30 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from .._settings import METHOD_NAMES, PRESET_NAMES
-from .shared_arguments import Expanded, add_shared
-
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "method": {
-        "choices": METHOD_NAMES,
-        "metavar": "M",
-        "help": f"{', '.join(METHOD_NAMES)} (default: nltfnn)",
-    },
-    "preset": {"choices": PRESET_NAMES, "help": "for nltfnn (default: fast)"},
-    "seed": {"type": int, "help": "for the hold-out and the random mask (default: 0)"},
-    "tau": {"type": float, "help": "weight of the total variation"},
-    "weights": {"type": float, "nargs": "+", "metavar": "A", "help": "weight of low rank along each axis"},
-    "rho": {"type": float, "help": "growth of the penalty at each iteration"},
-    "mu": {"type": float, "help": "the penalty at the start"},
-    "mu_max": {"type": float, "help": "the largest penalty"},
-    "max_iterations": {"type": int, "metavar": "N", "help": "stop after this many iterations"},
-    "tolerance": {"type": float, "help": "stop when the change is smaller"},
-    "knee": {"type": float, "help": "the last knee of the log-determinant"},
-    "smoothing": {"type": float, "help": "weight of the second-order smoothness"},
-    "slice_axis": {"type": int, "metavar": "AXIS", "help": "the axis of bands, frames or slices"},
-    "holdout": {"action": argparse.BooleanOptionalAction, "help": "hide some voxels to estimate the error"},
-    "texture": {"action": argparse.BooleanOptionalAction, "help": "add invented fine detail to the fill"},
-}
+from .._settings import PARAMETERS
+from .shared_arguments import MISSING_SETTINGS, Expanded, add_settings, add_shared
 
 
 def add_parser(subparsers: Any) -> None:
@@ -60,8 +38,7 @@ def add_parser(subparsers: Any) -> None:
 
     add = parser.add_argument_group("how to fill", "What is left out is chosen by the method.").add_argument
     add("--settings", type=Path, metavar="FILE", help="saved settings; the flags below override them")
-    for name, options in _SETTINGS.items():
-        add(f"--{name.replace('_', '-')}", **options)
+    add_settings(add, [name for name in PARAMETERS if name not in MISSING_SETTINGS])
 
     add = parser.add_argument_group("what to write").add_argument
     add("--overwrite", action="store_true", help="replace files that exist")

@@ -9,10 +9,13 @@ PROGRAM = "napari-nltfnn"
 _SECONDS_BETWEEN_LINES = 10
 
 
+def printable(text: str) -> str:
+    """On one line. A file's name or header may hold codes that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else "?" for letter in " ".join(text.splitlines()))
+
+
 def tell(message: str) -> None:
-    line = " ".join(message.splitlines())
-    # A file's name or header may hold codes that a terminal would obey.
-    print(f"{PROGRAM}: {''.join(c if c.isprintable() else '?' for c in line)}", file=sys.stderr)
+    print(f"{PROGRAM}: {printable(message)}", file=sys.stderr)
 
 
 def explain(error: Exception) -> str:
@@ -37,7 +40,9 @@ def progress_bar(name: str, quiet: bool) -> Iterator[Callable[[float, str], None
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
     last_line = time.monotonic()
     hidden = quiet or not sys.stderr.isatty()
-    with tqdm(total=1.0, desc=name, bar_format=layout, leave=False, disable=hidden, miniters=0) as bar:
+    with tqdm(
+        total=1.0, desc=printable(name), bar_format=layout, leave=False, disable=hidden, miniters=0
+    ) as bar:
 
         def show(fraction: float, stage: str) -> None:
             nonlocal last_line

@@ -3,8 +3,13 @@
 import argparse
 import glob
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+
+from .._settings import METHOD_NAMES, PARAMETERS, PRESET_NAMES, THREADS
+
+MISSING_SETTINGS = ("grow", "max_distance", "bounds")
 
 
 class Expanded(argparse.Action):
@@ -22,7 +27,7 @@ def add_shared(parser: argparse.ArgumentParser) -> Any:
     """Returns the group of the flags that say what is missing."""
     add = parser.add_argument
     add("--variable", metavar="NAME", help="which volume, in a file that holds several")
-    add("--threads", type=_count, metavar="N", help="compute on N threads (default: every core allowed)")
+    add("--threads", type=_count, metavar="N", help=THREADS.about)
 
     group = parser.add_argument_group(
         "what is missing",
@@ -36,18 +41,18 @@ def add_shared(parser: argparse.ArgumentParser) -> Any:
     add(
         "--nodata", type=float, metavar="V", action="append", default=[], help="fill the voxels of this value"
     )
-    add("--grow", type=int, metavar="N", help="widen what is to be filled by N voxels")
     add("--leave", **files, help="non-zero where a voxel is neither filled nor used")
     add("--leave-variable", metavar="NAME", help="which volume of that file")
-    add("--max-distance", type=float, metavar="N", help="leave what lies further from an observed voxel")
-    add(
-        "--bounds",
-        type=_bound,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="no fill lies outside them; either may be the word none",
-    )
+    add_settings(add, MISSING_SETTINGS)
     return group
+
+
+def add_settings(add: Callable[..., Any], names: Iterable[str]) -> None:
+    """A flag for each of these settings. One that is not given is None."""
+    for name in names:
+        parameter = PARAMETERS[name]
+        number = {"type": parameter.kind, "metavar": "N"} if parameter.kind else {}
+        add(f"--{name.replace('_', '-')}", **{"help": parameter.about, **number, **_OPTIONS.get(name, {})})
 
 
 def _count(text: str) -> int:
@@ -61,3 +66,20 @@ def _bound(text: str) -> float | None:
         return None if text.lower() == "none" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected a number or the word none, not {text!r}") from None
+
+
+# What a flag needs beyond its setting's declaration.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "method": {"choices": METHOD_NAMES, "metavar": "M"},
+    "preset": {"choices": PRESET_NAMES, "metavar": None},
+    "weights": {"type": float, "nargs": "+", "metavar": "A"},
+    "slice_axis": {"metavar": "AXIS"},
+    "bounds": {
+        "type": _bound,
+        "nargs": 2,
+        "metavar": ("LOW", "HIGH"),
+        "help": f"{PARAMETERS['bounds'].about}; either may be the word none",
+    },
+    "holdout": {"action": argparse.BooleanOptionalAction},
+    "texture": {"action": argparse.BooleanOptionalAction},
+}

@@ -1,5 +1,6 @@
 """The names by which users pick what to compare: a method, or NLTFNN with a preset."""
 
+from dataclasses import replace
 from typing import Any
 
 from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
@@ -16,8 +17,12 @@ def settings_for(name: str, **shared: Any) -> Settings:
     if name not in (*ENTRY_NAMES, *METHOD_NAMES):
         raise ValueError(f"Unknown method {name!r}. Choose from nltfnn, {', '.join(ENTRY_NAMES)}.")
     method, _, preset = name.partition(":")
-    return Settings(method=method, preset=preset or Settings.preset, **shared)
+    settings = Settings(method=method, preset=preset or Settings.preset, **shared)
+    # Only the methods that can add texture do, so that it can be compared with those that cannot.
+    return settings if "texture" in method_for(settings).parameters else replace(settings, texture=False)
 
 
 def label_of(settings: Settings) -> str:
-    return f"NLTFNN ({settings.preset})" if settings.method == "nltfnn" else method_for(settings).label
+    if settings.method != "nltfnn":
+        return method_for(settings).label
+    return f"NLTFNN ({settings.preset}{', texture' * settings.texture})"

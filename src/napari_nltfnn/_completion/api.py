@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._inputs import Inputs
-from .._settings import Settings
+from .._settings import THREADS, Settings, checked_number
 from .result import Progress, Result
 
 
@@ -13,12 +13,15 @@ def complete(
     missing: Any = None,
     *,
     leave: Any = None,
+    grow: int = 0,
     max_distance: float | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     method: str = "nltfnn",
     preset: str = "fast",
+    texture: bool = False,
     reference: Any = None,
     seed: int = 0,
+    threads: int | None = None,
     callback: Callable[[Progress], Any] | None = None,
     tau: float | None = None,
     weights: Sequence[float] | None = None,
@@ -42,6 +45,9 @@ def complete(
         Non-zero where a voxel is to be filled. A mask with fewer axes is repeated along the others.
     leave : array-like, optional
         Non-zero where a voxel is neither filled nor used, but returned as it came. It wins over `missing`.
+    grow : int
+        Widen what is to be filled by this many voxels first. It grows in space, and never into other
+        bands, dates or contrasts. `leave` still wins.
     max_distance : float, optional
         Leave the missing voxels that lie more than this many voxels from an observed one.
     bounds : (low, high), optional
@@ -50,11 +56,16 @@ def complete(
     method : {"nltfnn", "ltfnn", "tnn", "tnn-dct", "tntv", "3dtnn", "3dlogtnn", "salts", "t-ctv"}
     preset : {"fast", "best", "paper"}
         For "nltfnn". "fast" and "best" tune themselves; "paper" is the published Algorithm 1.
+    texture : bool
+        For "fast" and "best". Add fine detail borrowed from like tissue, so that the fill looks like its
+        surroundings. This detail is invented, and makes the error larger.
     reference : array-like, optional
         Ground truth, for the scores in the history. It never steers the solver.
     seed : int
         The same seed gives the same result on the same machine; for a published method, only with the
-        same number of cores.
+        same number of threads.
+    threads : int, optional
+        How many threads compute. By default every core that the process may use, or OMP_NUM_THREADS.
     callback : callable, optional
         Gets a `Progress` after each iteration, and stops the run by returning True.
     tau, weights, rho, mu, mu_max, max_iterations, tolerance, knee, smoothing : optional
@@ -115,8 +126,11 @@ def complete(
         holdout=holdout,
         max_distance=max_distance,
         bounds=bounds,
+        grow=grow,
+        texture=texture,
     )
-    run = Run(Inputs.of(data, missing, leave=leave, reference=reference), settings)
+    threads = None if threads is None else checked_number("threads", threads, THREADS)
+    run = Run(Inputs.of(data, missing, leave=leave, reference=reference), settings, threads)
     for progress in run:
         if callback is not None and callback(progress):
             break

@@ -13,6 +13,7 @@ from .._arrays.boxes import Box, box_shape, boxes, compact_block, grown, offset,
 from .._arrays.lazy import LazyArray, fetched, mapped
 from .._arrays.morphology import bounding_box, near
 from .._masks import lazy_random_mask, value_mask
+from .._notices import Notice
 from .._settings import Settings
 from .acquisition import Acquisition
 from .axes import choose_axes
@@ -100,7 +101,7 @@ class Inputs:
         check_shape(shape)
         labels, notes = Labels.of(data, axes, coordinates, spacing, acquisition), list[str]()
         if reference is not None:
-            reference = _laid_over(reference, labels, "reference", notes)
+            reference = _laid_over(reference, labels, shape, "reference", notes)
             if tuple(reference.shape) != shape:
                 raise ValueError(f"The reference's shape {reference.shape} is not the data's shape {shape}.")
         inputs = cls(
@@ -117,9 +118,11 @@ class Inputs:
         if mask is None or mask is np.ma.nomask:
             return self
         name, notes = "leave mask" if role == "leave" else "mask", list(self.notes)
-        mask, shape = _laid_over(mask, self.labels, name, notes), tuple(self.data.shape)
+        shape = tuple(self.data.shape)
+        mask = _laid_over(mask, self.labels, shape, name, notes)
         if is_picture(mask, shape):
-            notes.append(f"The {name} was taken for a picture, with {mask.shape[-1]} colour channels.")
+            words = f"The {name} was taken for a picture, with {mask.shape[-1]} colour channels."
+            notes.append(Notice("mask picture", words))
             mask = paint_of(np.asarray(mask), None, name, notes)
         changes: dict[str, Any] = {
             role: (*getattr(self, role), fitted(as_flags(mask, name, notes), name, shape))
@@ -227,13 +230,14 @@ class Inputs:
 
         block = fetched(self.data, around, checkpoint)
         values, unusable, leave = np.asarray(block), flags(self.unusable), flags(self.leave)
-        fill = value_mask(values, *self.nodata)
+        may_be_marked = self.nodata or values.dtype.kind == "f"
+        fill = value_mask(values, *self.nodata) if may_be_marked else np.zeros_like(values, bool)
         if np.ma.is_masked(block):
             fill |= np.ma.getmask(block)
         for left in leave if self.growth.axes else ():
             fill &= ~left  # a background of NaN that is left must not eat into the image
         for mask in flags(self.missing):
-            fill |= mask
+            _add(mask, fill)
         if self.growth.axes:
             fill |= reduce(np.greater, unusable, self.growth.of(fill))
         unknown = reduce(np.logical_or, unusable + leave, fill)
@@ -262,13 +266,23 @@ class Inputs:
         return _known(voxels.values, voxels.unknown)
 
 
-def _laid_over(other: Any, labels: Labels, name: str, notes: list[str]) -> Any:
+def _add(mask: np.ndarray, fill: np.ndarray) -> None:
+    """Block by block if they lie differently in memory, as NIfTI data and a NumPy mask do."""
+    if mask.flags.f_contiguous == fill.flags.f_contiguous:
+        fill |= mask
+        return
+    for box in boxes(mask.shape, compact_block(mask.shape, _CACHED_VOXELS)):
+        if (part := mask[box].copy("K")).any():
+            fill[box] |= np.asarray(part, order="F" if fill.flags.f_contiguous else "C")
+
+
+def _laid_over(other: Any, labels: Labels, shape: tuple[int, ...], name: str, notes: list[str]) -> Any:
     """A mask or a reference in the data's order, with NaN for the no-data that an xarray declares."""
     other = as_array(other, name)
     declared = [
         value for value in declared_nodata(other) if value == value and (value or name == "reference")
     ]
-    other = labels.aligned(other, name, notes)
+    other = labels.aligned(other, shape, name, notes)
     if not declared:
         return other
     return mapped(partial(_blanked, declared), np.result_type(other.dtype, np.float32), other)

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays.axes import AXIS_NAMES, letter_of
 from .._arrays.boxes import Box
 from .._arrays.lazy import reordered
+from .._notices import Notice
 from .acquisition import Acquisition
 
 
@@ -52,7 +53,7 @@ class Labels:
         acquisition = acquisition and acquisition.checked(tuple(data.shape))
         return cls(tuple(axes or unknown), numbers, dated, kept, sizes, acquisition)
 
-    def aligned(self, other: Any, name: str, notes: list[str]) -> Any:
+    def aligned(self, other: Any, shape: tuple[int, ...], name: str, notes: list[str]) -> Any:
         """An xarray mask or reference in the data's order of dimensions, and of coordinates along them."""
         if not any(dimensions(other) or ()) or not any(self.axes):
             return other
@@ -63,9 +64,10 @@ class Labels:
         shared = [axis for axis in places if axis is not None]
         if len(set(shared)) < len(places):
             difference = f"The {name}'s dimensions {other.dims} are not among the data's, {self.axes}."
-            if shared != sorted(shared):
+            # If the names that do match are in another order, only the very shape speaks for the position.
+            if shared != sorted(shared) and tuple(other.shape) != shape:
                 raise ValueError(f"{difference} Rename them.")
-            notes.append(f"{difference} They were matched by position.")
+            notes.append(Notice("mask dimensions", f"{difference} They were matched by position."))
             return other
         ours = {str(dim): values for dim, values in self.xarray.get("coords", {}).items()}
         for dim, axis in zip(other.dims, shared, strict=True):
@@ -77,7 +79,8 @@ class Labels:
             if (order := matching_order(*pair)) is not None:
                 other = other.isel({dim: order})
             else:
-                notes.append(f"The {name}'s coordinates along {dim} are not the data's. They were ignored.")
+                words = f"The {name}'s coordinates along {dim} are not the data's. They were ignored."
+                notes.append(Notice("mask coordinates", words))
         return reordered(other, [shared.index(a) if a in shared else None for a in range(len(self.axes))])
 
     def _axis_of(self, dim: Any) -> int | None:

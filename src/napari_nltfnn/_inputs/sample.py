@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .labels import Labels
 
 _VOXELS = 2**17
 _RUNS = 3
+_MOST_CODES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +36,14 @@ class Sample:
         places: list[tuple[np.intp, ...]] = []
         if (voxels := inputs.in_memory) is not None:
             # A small hole, or the little that an inverted mask spares, must not be missed.
-            if not voxels.fill.any():
+            if not (count := np.count_nonzero(voxels.fill)):
                 return None
-            first = (
-                voxels.fill.argmax() if 2 * voxels.fill.sum() < voxels.fill.size else voxels.unknown.argmin()
-            )
-            places = [np.unravel_index(first, inputs.shape)]
+            order: Literal["C", "F"] = (
+                "F" if voxels.fill.flags.f_contiguous else "C"
+            )  # so that none is copied
+            few = 2 * count < voxels.fill.size
+            first = voxels.fill.ravel(order).argmax() if few else voxels.unknown.ravel(order).argmin()
+            places = [np.unravel_index(first, inputs.shape, order)]
         room = compact_block(inputs.shape, _VOXELS)
         runs = [
             _runs(n, room[axis], [int(place[axis]) for place in places])
@@ -77,6 +81,13 @@ class Sample:
     def hidden(self) -> np.ndarray:
         """The numbers that lie under the mask."""
         return self.values[self.fill & np.isfinite(self.values)]
+
+    @cached_property
+    def hidden_picture(self) -> np.ndarray:
+        """`hidden` without its codes: the few values that a good part of it holds, such as -9999."""
+        levels, counts = np.unique(self.hidden, return_counts=True)
+        commonest = np.argsort(counts)[-_MOST_CODES:]
+        return self.hidden[~np.isin(self.hidden, levels[commonest[counts[commonest] > 0.05 * counts.sum()]])]
 
     @cached_property
     def rim(self) -> np.ndarray:

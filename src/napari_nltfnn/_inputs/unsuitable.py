@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from .._arrays.morphology import bounding_box, opening
+from .._notices import Notice
 from .._settings import Settings
 from .inputs import Inputs
 from .sample import Sample
@@ -30,15 +31,16 @@ def warnings_about(inputs: Inputs, settings: Settings) -> list[str]:
         return list(inputs.notes)
     # The other checks would judge the data by the little that an inverted mask spares.
     inverted = _inverted_mask(sample)
-    found = [inverted] if inverted else [check(sample, settings) for check in _CHECKS]
-    return [*inputs.notes, *filter(None, found)]
+    found = {kind: check(sample, settings) for kind, check in _CHECKS.items() if not inverted}
+    notices = [Notice(kind, words) for kind, words in found.items() if words]
+    return [*inputs.notes, *([Notice("inverted mask", inverted)] if inverted else notices)]
 
 
 def _inverted_mask(sample: Sample) -> str | None:
     """The mask covers the picture, and spares what is blank, or else one compact spot."""
-    hidden = sample.hidden
-    if not hidden.size or not (spread := np.ptp(np.quantile(hidden, [0.1, 0.9]))):
+    if not sample.hidden.size or not np.ptp(np.quantile(sample.hidden, [0.1, 0.9])):
         return None
+    spread = np.ptp(np.quantile(sample.hidden_picture, [0.1, 0.9])) if sample.hidden_picture.size else 0
     blank = np.ptp(np.quantile(sample.observed, [0.01, 0.99])) < 0.2 * spread
     smooth = (sample.roughness(axis, hidden=True) < 0.3 * spread for axis in range(sample.fill.ndim))
     constant = not np.ptp(sample.observed) and not np.ptp(sample.levels[0])
@@ -75,17 +77,24 @@ def _classes(sample: Sample, settings: Settings) -> str | None:
 
 
 def _angles(sample: Sample, settings: Settings) -> str | None:
-    """The range is a whole period, and neighbours jump from one end of it to the other."""
-    span = np.ptp(sample.levels[0])
-    if not any(0.97 <= span / period <= 1.001 for period in _PERIODS):
+    """The values end abruptly at both ends of their range, and neighbours jump from one end to the other."""
+    levels, counts = sample.levels
+    if len(levels) < 16:
         return None
-    one, other = sample.neighbours
+    span, (one, other) = np.ptp(levels), sample.neighbours
     jumps = abs(one - other) / span
-    wraps, long = jumps > 0.9, (jumps > 0.6) & (jumps < 0.8)
+    wraps, long = jumps > 0.9, np.count_nonzero((jumps > 0.6) & (jumps < 0.8))
     # A sharp edge to a blank or a saturated area has one value on that side.
     varied = min(len(np.unique(end(one, other)[wraps])) for end in (np.minimum, np.maximum))
-    # Where the phase is pure noise, there is a wrap for every twelve long jumps.
-    if varied < 5 or wraps.sum() < 0.06 * long.sum():
+    # Pure noise has a wrap for every twelve long jumps. That will do if the range is a well-known period.
+    if any(0.97 <= span / period <= 1.001 for period in _PERIODS):
+        wrapped = wraps.sum() >= 0.06 * long
+    else:
+        # Two levels with noise on them jump as far, but their values thin out towards the ends, or pile up.
+        bins = np.histogram(levels[1:-1], 25, (levels[0], levels[-1]), weights=counts[1:-1])[0]
+        abrupt = all(0.5 * inner < end < 2 * inner for end, inner in (bins[:2], bins[:-3:-1]))
+        wrapped = abrupt and counts[-1] < bins[-1] and wraps.sum() > 0.12 * long + np.sqrt(long)
+    if varied < 5 or not wrapped:
         return None
     return (
         "The data looks like angles or a phase that wraps around, and fills near the wrap will be wrong. "
@@ -123,7 +132,7 @@ def _saturation(sample: Sample, settings: Settings) -> str | None:
         return None
     return (
         f"The voxels to fill hold {value:g} and lie in the brightest parts, so they look saturated. "
-        "The true values are at least that high, but a fill may be lower."
+        "Their fill goes beyond all that was observed. Give a lower bound to keep it at least that high."
     )
 
 
@@ -153,7 +162,8 @@ def _uneven_spacing(sample: Sample, settings: Settings) -> str | None:
         if steps.max() > 1.5 * steps.min():
             return (
                 f"The axis {name or axis} is unevenly spaced, with steps from {steps.min():g} to "
-                f"{steps.max():g}{' days' * (axis in labels.dated)}. The fill takes its steps to be equal."
+                f"{steps.max():g}{' days' * (axis in labels.dated)}. Only a wholly lost slice is "
+                "filled by its position: elsewhere the steps are taken to be equal."
             )
     return None
 
@@ -190,12 +200,13 @@ def _solid_part(mask: np.ndarray) -> np.ndarray:
     return np.zeros_like(mask) if solid is None else solid
 
 
-_CHECKS: tuple[Callable[[Sample, Settings], str | None], ...] = (
-    _classes,
-    _angles,
-    _ceiling,
-    _saturation,
-    _mosaic,
-    _uneven_spacing,
-    _outside_of_scene,
-)
+# By the kind of their warning.
+_CHECKS: dict[str, Callable[[Sample, Settings], str | None]] = {
+    "classes": _classes,
+    "phase": _angles,
+    "ceiling": _ceiling,
+    "saturation": _saturation,
+    "mosaic": _mosaic,
+    "uneven steps": _uneven_spacing,
+    "outside of the scene": _outside_of_scene,
+}

@@ -15,6 +15,8 @@ from .grid import Index
 from .solve import Job, graph
 
 _CONNECT_SECONDS = 15
+# By itself dask repeats only the tasks of a lost worker, but a network file system also fails in passing.
+_RETRIES = 2
 # NFS remembers for up to a minute that a file was not there.
 _VISIBLE_SECONDS = 90
 # dask pauses a worker at 80% of its limit, and Python and its libraries need room too.
@@ -49,7 +51,7 @@ def solve_on_cluster(job: Job, tiles: list[Index], address: str, report: Callabl
 
     with _connect(address) as client:
         # dask gives each task one of a worker's threads.
-        pending = set(client.compute(graph(replace(job, threads=job.threads or 1), tiles)))
+        pending = set(client.compute(graph(replace(job, threads=job.threads or 1), tiles), retries=_RETRIES))
         try:
             while pending:
                 report(len(tiles) - len(pending), len(client.nthreads()))
@@ -63,7 +65,8 @@ def solve_on_cluster(job: Job, tiles: list[Index], address: str, report: Callabl
             raise ValueError("A tile killed every worker that tried it. Is --memory too high?") from error
         except Exception as error:
             lost = isinstance(error, CancelledError | OSError) or client.status != "running"
-            if isinstance(error, Cancelled) or not lost:
+            # A tile's own error comes back as it was raised.
+            if isinstance(error, Cancelled) or not lost or any(each.status == "error" for each in pending):
                 raise
             raise ValueError(f"The dask scheduler at {address} was lost. Run again to resume.") from error
 
