@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._algebra.gaussian import fit_gaussian
-from .robust import median, sample
+from .._algebra.quantiles import median
+from .robust import sample
 
 _MOST_SPECTRA = 8000
 _REFITS = 2

@@ -10,9 +10,10 @@ from itertools import combinations
 
 import numpy as np
 
+from .._algebra.quantiles import median, quantiles
 from .findings import Finding, solid
 from .layout import BANDS, PLANE
-from .robust import median, nearby, quantiles, running_median, sample
+from .robust import nearby, running_median, sample
 from .scan import Scan
 
 _LEAST_LOSS = 0.15  # as a logarithm

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.quantiles import quantiles
 from .._arrays.axes import letter_of, ranked_axes
 from .._arrays.boxes import Box, compact_block
 from .._arrays.lazy import reordered
 from .._inputs import Inputs
 from .findings import Finding
-from .robust import quantiles, sample
+from .robust import sample
 
 STACK, ROWS, COLUMNS, BANDS = range(4)
 PLANE = (ROWS, COLUMNS)

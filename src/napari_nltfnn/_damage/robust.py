@@ -1,31 +1,12 @@
 """Statistics that outliers do not move, and that skip NaN."""
 
-from typing import Any
-
 import numpy as np
+
+from .._algebra.quantiles import median, quantiles
 
 _SAMPLE = 100_000
 # The median of |x| is this share of the standard deviation, if x is normal.
 _HALF_NORMAL_MEDIAN = 0.6745
-
-
-def quantiles(values: np.ndarray, shares: Any, axis: int) -> np.ndarray:
-    """For each share, an array with length 1 along `axis`. Many times faster than `np.nanquantile`."""
-    ordered = np.moveaxis(values, axis, -1).copy()
-    ordered.sort()
-    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
-    found = []
-    for share in shares:
-        below, above = (
-            np.take_along_axis(ordered, rounded(share * last).astype(int), -1)
-            for rounded in (np.floor, np.ceil)
-        )
-        found.append(np.moveaxis(below / 2 + above / 2, -1, axis))
-    return np.stack(found)
-
-
-def median(values: np.ndarray, axis: int) -> np.ndarray:
-    return quantiles(values, [0.5], axis)[0]
 
 
 def deviation(residuals: np.ndarray, axis: int) -> np.ndarray:

@@ -9,11 +9,12 @@ from itertools import groupby, product
 
 import numpy as np
 
+from .._algebra.quantiles import median, quantiles
 from .._arrays.boxes import offset
 from .band_model import BandModel
 from .findings import Finding, solid
 from .layout import BANDS, COLUMNS, ROWS
-from .robust import band_spreads, deviation, median, quantiles, sample, standardised, standing_out
+from .robust import band_spreads, deviation, sample, standardised, standing_out
 from .scan import Scan
 
 _REACH = 2

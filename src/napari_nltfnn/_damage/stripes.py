@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._algebra.quantiles import median
 from .._arrays.morphology import dilate
 from .band_model import BandModel
 from .findings import Finding, solid
 from .layout import BANDS, COLUMNS, ROWS, STACK
-from .robust import deviation, median, running_median, standardised, standing_out
+from .robust import deviation, running_median, standardised, standing_out
 from .scan import Scan
 
 _SHORTEST_LINE = 16
