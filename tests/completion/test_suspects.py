@@ -10,7 +10,7 @@ from volumes import fields, gaps, marked, smooth_volume
 from napari_nltfnn._completion.suspects import suspects
 from napari_nltfnn._inputs import Axes, Inputs
 
-AS_CUBE, AS_SCAN = Axes(None, 0, 1, 2, "the setting"), Axes(None, 0, 1, 2, "the setting", spatial=True)
+AS_CUBE, AS_SCAN = (Axes(None, 0, 1, 2, "the setting", space) for space in ((0, 1), (0, 1, 2)))
 CUBE = fields()
 BLOCK = marked(CUBE.shape, np.s_[18:40, 20:44, 10:30])
 _TEXTURE = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((40, 44, 30)), 1)
@@ -69,7 +69,7 @@ def test_the_order_in_which_the_axes_are_stored_makes_no_difference():
     missing = (DISC <= 5) & (Z == 15)
     data = changed(SCAN + 60 * SPOT, (3, 5, 7), 1e5)
     for order in permutations(range(3)):
-        axes = Axes(None, *map(order.index, range(3)), "the setting", spatial=True)
+        axes = Axes(None, *map(order.index, range(3)), "the setting", (0, 1, 2))
         index, _, _ = judged(data.transpose(order).copy(), missing.transpose(order), axes)
         assert np.array_equal(index, changed(SPOT & ~missing, (3, 5, 7), True).transpose(order))
 
@@ -158,11 +158,11 @@ def test_the_bright_rim_of_a_saturated_peak_is_real():
 
 def test_a_spot_in_a_picture_and_in_one_volume_of_a_series():
     picture, spot, missing = SCAN[..., 15], SPOT[..., 15], DISC[..., 15] <= 2
-    index, _, _ = judged(picture + 60 * spot, missing, Axes(None, 0, 1, None, "the shape"))
+    index, _, _ = judged(picture + 60 * spot, missing, Axes(None, 0, 1, None, "the shape", (0, 1)))
     assert np.array_equal(index, spot & ~missing)
     second = np.arange(5) == 1
     spot, missing = SPOT[..., None] & second, ((DISC <= 5) & (Z == 15))[..., None] & second
-    index, _, _ = judged(SCAN[..., None] + 60 * spot, missing, Axes(2, 0, 1, 3, "the setting"))
+    index, _, _ = judged(SCAN[..., None] + 60 * spot, missing, Axes(2, 0, 1, 3, "the setting", (0, 1, 2)))
     assert np.array_equal(index, spot & ~missing)
 
 
@@ -171,6 +171,6 @@ def test_small_and_odd_inputs_give_observed_voxels_whatever_is_under_the_mask(se
     random = np.random.default_rng(seed)
     shape = tuple(random.choice([1, 2, 3, 9, 14], 4).tolist())
     data, missing = random.standard_cauchy(shape), random.random(shape) < random.random()
-    axes = Axes(0, 1, 2, 3, "the setting", spatial=bool(seed % 2))
+    axes = Axes(0, 1, 2, 3, "the setting", (seed % 2, 2, 3 - 2 * (seed % 3 == 0)))
     first, second = (judged(changed(data, missing, under), missing, axes)[0] for under in (1e300, np.inf))
     assert np.array_equal(first, second) and not first[missing].any()

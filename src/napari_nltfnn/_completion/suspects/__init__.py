@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._inputs.axes import COLOURS, Axes
+from ..._inputs.axes import Axes
 from ..._inputs.inputs import Voxels
 from ..._notices import Notice
 from .holes import Hole, holes_of
@@ -36,9 +36,8 @@ class Suspects:
 @np.errstate(over="ignore", invalid="ignore")
 def suspects(voxels: Voxels, axes: Axes) -> Suspects:
     values, fill, unknown = (axes.arranged(each) for each in (voxels.values, voxels.fill, voxels.unknown))
-    # The few colours of a video lie along the depth.
-    is_space = [values.shape[DEPTH] > COLOURS, True, True, axes.spatial]
-    scene = Scene(values, fill, unknown, tuple(a for a in range(4) if is_space[a] and values.shape[a] > 1))
+    space = tuple(own for own, axis in enumerate(axes.order) if axis in axes.space and values.shape[own] > 1)
+    scene = Scene(values, fill, unknown, space)
     shadow = np.asarray(fill.any(axis=BANDS))
 
     def for_user(*indices: Index) -> Index:
