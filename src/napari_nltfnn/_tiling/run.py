@@ -73,7 +73,7 @@ class TiledRun:
             if Path(output).suffix.lower() != ".zarr":
                 raise FileError(f"A volume in tiles is written as zarr, so {output} must end in .zarr.")
             check_result(Path(output), Volume(inputs.data), mask=True, uncertainty=True, overwrite=False)
-            deliver = partial(_save_as_zarr, Path(output))
+            deliver = partial(_save_as_zarr, Path(output), None if inputs.is_part else inputs.data)
         fill_bounds(settings, dtype, signed=True)  # for its check, before the long survey
         if scheduler:
             most, self._notes = size_up(scheduler, memory)
@@ -232,9 +232,14 @@ def _informed(job: Job) -> Job:
     return replace(job, grid=grid, learned=learned)
 
 
-def _save_as_zarr(output: Path, result: Result) -> Result:
+def _save_as_zarr(output: Path, source: Any, result: Result) -> Result:
     saved = save_result(
-        output, Volume(result.data), result.data, filled=result.filled, uncertainty=result.uncertainty
+        output,
+        Volume(result.data),
+        result.data,
+        filled=result.filled,
+        uncertainty=result.uncertainty,
+        observed=source,
     )
     arrays: list[Any] = [read_one(path, lazy=True).data for path in saved.paths]
     arrays[1] = mapped(np.asarray, bool, arrays[1])
