@@ -237,7 +237,7 @@ def test_a_bare_data_set_is_read_and_an_empty_file_leaves_a_gap(tmp_path):
     [([0, 0.6, 1.2, 2.5, 3.1], (3,)), ([0, 0.6, 1.2, 1.9, 2.5], ()), ([0, 3, 6, 10.5, 15], None)],
 )
 def test_rounded_positions_are_even_and_two_thicknesses_are_not(heights, gaps, tmp_path):
-    images = stack(InstanceNumber=None)
+    images = stack()
     for one, height in zip(images, heights, strict=True):
         one.ImagePositionPatient = [0, 0, height]
     volume = read_one(saved(tmp_path, images))
@@ -290,6 +290,8 @@ def test_contrasts_that_share_their_numbers_stay_apart_or_the_doubt_is_told(tag,
         ([0, 2.5, 5, 10, 15], [0] * 5, [2.5, 2.5, 2.5, 5, 5], None),  # a head CT
         ([0, 3, 6, 15, 18], [1, 2, 3, 4, 5], [3] * 5, None),  # two groups of slices
         ([0, 3, 6, 15, 18], [3, 4, 5, 1, 2], [3] * 5, None),
+        ([0, 3, 6, 12, 15], [1, 2, 3, 4, 5], [3] * 5, (3,)),  # renumbered after the loss
+        ([0, 3, 6, 15, 18], [1, 2, 3, 6, 7], [3] * 5, (3, 4)),
         ([0, 3, 6, 12, 15], [6, 5, 4, 2, 1], [3] * 5, (3,)),
         ([0, 3, 6, 12, 15], [1, 2, 3, 5, 6], [6] * 5, (3,)),  # the slices overlap
         ([0, 3, 6, 9, 15], [4, 1, 5, 2, 3], [3] * 5, (4,)),  # interleaved, and the last is lost
@@ -319,6 +321,7 @@ def test_diffusion_volumes_keep_the_order_of_their_file(indexed, tmp_path):
     ]
     volume = read_one(saved(tmp_path, [one]))
     np.testing.assert_array_equal(volume.data, SERIES)
+    assert volume.acquisition().b_values.tolist() == [1000, 0, 500]
 
 
 def test_a_stored_zero_is_no_padding_since_damage_holds_it_too(tmp_path):

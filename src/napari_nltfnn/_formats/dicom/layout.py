@@ -66,17 +66,26 @@ def by_place(frames: list[Frame], normal: np.ndarray, notes: list[str]) -> list[
     for frame, level in zip(frames, np.searchsorted(levels, heights, "right") - 1, strict=True):
         found[level].append(frame)
     slots = _slots(levels)
-    if slots is None or (slots[-1] >= len(levels) and _is_complete(found)):
+    absent = 0 if slots is None else slots[-1] + 1 - len(levels)
+    numbered_through = absent > 0 and _is_numbered_through(found)
+    # Exports renumber their images, and a planned gap is seldom just one slice wide.
+    if slots is None or (absent and _has_groups(found)) or (absent > 1 and numbered_through):
         notes.append("The slices are unevenly spaced; the voxel size gives their mean distance.")
         return found
+    if numbered_through:
+        notes.append(
+            "One gap is as wide as a lost slice, but the images' numbers skip none. Check the series."
+        )
     at_slot = dict(zip(slots.tolist(), found, strict=True))
     return [at_slot.get(slot, []) for slot in range(slots[-1] + 1)]
 
 
-def _is_complete(places: list[list[Frame]]) -> bool:
-    """Whether the headers show that a wide gap was planned, as in a head CT of two thicknesses."""
-    if not set.intersection(*({frame.group for frame in place} for place in places)):
-        return True
+def _has_groups(places: list[list[Frame]]) -> bool:
+    """Such as a head CT of two thicknesses, whose gaps are planned."""
+    return not set.intersection(*({frame.group for frame in place} for place in places))
+
+
+def _is_numbered_through(places: list[list[Frame]]) -> bool:
     serials = [[frame.serial for frame in place if frame.serial is not None] for place in places]
     if not all(serials):
         return False

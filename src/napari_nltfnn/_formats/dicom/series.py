@@ -135,6 +135,7 @@ def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], 
         units=("s" if interval else "", unit, unit, unit, "")[: len(shape)],
         affine=affine,
         coordinates=(Coordinate(tuple(times), "s", "time"), *[None] * (len(shape) - 1)) if times else None,
+        **_diffusion(table),
         bad_slices=empty,
         lost=_lost(table, shape) if count > len(empty) * shape[0] else None,
         padding=_padding(header, frames[0]),
@@ -146,6 +147,19 @@ def _volume(path: Path, header: Any, name: str, table: Table, notes: list[str], 
     # The one slice of a time series stays an axis if it has a place.
     leading = "T" * (shape[0] > 1) + "Z" * (shape[1] > 1 or (shape[0] > 1 and affine is not None))
     return volume.arranged(leading + axes[2:])
+
+
+def _diffusion(table: Table) -> dict[str, Any]:
+    """The b-values of a series that has them, and its gradients in the patient's axes."""
+    frames = [next(filter(None, column), None) for column in zip(*table, strict=True)]
+    known = [frame for frame in frames if frame and frame.b_value is not None]
+    if len(known) < max(len(frames), 2) or not any(frame.b_value for frame in known):
+        return {}
+    gradients = tuple(frame.gradient or (0.0, 0.0, 0.0) for frame in known)
+    return {
+        "b_values": tuple(frame.b_value for frame in known),
+        "b_vectors": gradients if np.any(gradients) else None,
+    }
 
 
 def _repetition(header: Any) -> float | None:
