@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import spectral
 
-from napari_nltfnn._formats import FileError, read_one, save_result, write
+from napari_nltfnn._formats import FileError, Volume, read_one, save_result, write
 
 CUBE = np.arange(4 * 5 * 3, dtype=np.int16).reshape(4, 5, 3) * 7
 WKT = '{PROJCS["UTM_Zone_33N",GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984"]]]}'
@@ -187,12 +187,27 @@ def test_what_cannot_be_understood_is_named_and_not_guessed(header, cause, tmp_p
     assert cause in note and volume.scale in (None, (20, 30, 1))
 
 
-def test_a_cameras_own_header_before_the_voxels_is_not_lost_in_silence(tmp_path):
+def test_a_cameras_own_header_and_comments_stay_or_are_named(tmp_path):
     raw = b"HYSPEX\0\0" + CUBE.transpose(2, 0, 1).tobytes()
-    volume = read_one(cube_file(tmp_path, HEADER.replace("offset = 0", "offset = 8"), raw, "cube.hyspex"))
-    assert "embedded header" in write(tmp_path / "out.hdr", volume).notes[0]
-    with pytest.raises(FileError, match="embedded header"):
-        write(tmp_path / "cube.hdr", volume, overwrite=True)
+    header = HEADER.replace("offset = 0", "offset = 8\n;Lens = 17 mm")
+    volume = read_one(cube_file(tmp_path, header, raw, "cube.hyspex"))
+    assert not save_result(tmp_path / "cube.hdr", volume, CUBE, filled=CUBE > 9, overwrite=True).notes
+    assert (tmp_path / "cube.hyspex").read_bytes() == raw and "\n;Lens = 17 mm\n" in (
+        tmp_path / "cube.hdr"
+    ).read_text("utf-8")
+    np.testing.assert_array_equal(spectral.envi.open(str(tmp_path / "cube.hdr")).open_memmap(), CUBE)
+    assert (tmp_path / "cube_filled_mask.img").stat().st_size == CUBE.size
+    assert "embedded header" in write(tmp_path / "out.bil", volume).notes[0]
+    assert "comments (;Lens" in write(tmp_path / "out.npy", volume).notes[0]
+
+
+@pytest.mark.parametrize("text", ["nm\ndata ignore value = 7", "{nm", "nm}\rdata ignore value = 7\x1b"])
+def test_names_and_units_stay_text(text, tmp_path):
+    bands = {"wavelengths": (1, 2, 3), "wavelength_unit": text, "band_names": (text,) * 3}
+    write(tmp_path / "a.hdr", Volume(CUBE, axes="YXC", scale=(2, 2, 1), units=(text, text, ""), **bands))
+    fields = spectral.envi.read_envi_header(str(tmp_path / "a.hdr"))
+    assert "data ignore value" not in fields and len(fields["wavelength"]) == len(fields["band names"]) == 3
+    assert b"\x1b" not in (tmp_path / "a.hdr").read_bytes()
 
 
 def test_the_header_of_an_exported_tiff_is_neither_misread_nor_replaced(tmp_path):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .atomic import link_or_copy
 from .declaration import Format, Keeps
 from .errors import MOST_FILES, FileError, listed, reading
 from .libraries import rasterio, tifffile
+from .progress import counted
 from .raw import from_file
 from .volume import MapGrid, Volume
 
@@ -27,7 +29,9 @@ _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 def read(path: Path) -> list[Volume]:
     entries = listing(path)
     files = _numbered_series(path, entries)
-    kinds = {file: _kind(file) for file in files}
+    kinds, headers = {}, {}
+    for file in counted(files, f"Checking the images in {path.name}"):
+        kinds[file], headers[file] = _kind(file)
     (shape, dtype), _ = Counter(kinds.values()).most_common(1)[0]
     # A colour preview may be named like the grey bands. Any other misfit is a band gone wrong.
     files = [file for file in files if len(kinds[file][0]) <= len(shape)]
@@ -48,7 +52,9 @@ def read(path: Path) -> list[Volume]:
     volume = Volume(
         data,
         axes="ZYXS"[: data.ndim],
-        header={"names": [file.name for file in files]},
+        header={"names": [file.name for file in files]}
+        | ({"pictures": [headers[file] for file in files]} if any(headers.values()) else {}),
+        stock=tuple({item: None for file in files for item in picture.stock_of(headers[file])}),
         left_out=tuple(file.name for file in strays if not _is_sidecar(file, files)),
         packed=True,
     )
@@ -66,7 +72,7 @@ def objection(path: Path, volume: Volume) -> str | None:
     if not (len(shape) == 3 or shape[3:] in ((3,), (4,))):
         return f"a name without a suffix means a folder of band images, which cannot hold the shape {shape}"
     if path.is_dir() and not (volume.lies_at(path) and volume.stored_as == FORMAT.name):
-        names = _names(volume.slices_first())
+        names = set(_names(volume.slices_first()))
         if others := [entry for entry in listing(path) if entry.name not in names or not entry.is_file()]:
             return f"it is a folder that holds other things, such as {names_of(others)}"
     return None
@@ -84,10 +90,11 @@ def drops(volume: Volume) -> list[str]:
 def write(path: Path, volume: Volume) -> None:
     volume = volume.slices_first()
     path.mkdir()
-    for index, name in enumerate(_names(volume)):
+    for index, name in enumerate(counted(_names(volume), f"Writing {path.name}")):
         band, file = _band(volume, index), path / name
         if file.suffix.lower() in picture.FORMAT.suffixes:
-            picture.write(file, band)
+            own = volume.header.get("pictures")
+            picture.write(file, replace(band, header=own[index] if own else {}))
         elif geotiff.takes(file, band):
             geotiff.write(file, band)
         else:
@@ -162,7 +169,7 @@ def _band(volume: Volume, index: int) -> Volume:
 
 def _with_tiff_metadata(volume: Volume, files: list[Path], notes: list[str]) -> Volume:
     bands = []
-    for file in files:
+    for file in counted(files, f"Reading the metadata in {files[0].parent.name}"):
         row = geotiff.FORMAT if geotiff.recognises(file) else tiff.FORMAT
         with reading(file, row.label):
             bands.append(replace(row.read(file)[0], format=row.name))
@@ -196,6 +203,7 @@ def _with_tiff_metadata(volume: Volume, files: list[Path], notes: list[str]) -> 
             *dict.fromkeys(what for band in bands for what in band.details),
             *["map positions"] * (not alike),
         ),
+        stock=tuple(dict.fromkeys(item for band in bands for item in band.stock)),
         unread=tuple(dict.fromkeys(what for band in bands for what in band.unread)),
     )
 
@@ -255,20 +263,22 @@ def _gaps(files: list[Path]) -> list[Path]:
 
 def _load(file: Path) -> np.ndarray:
     with reading(file, "an image"):
-        return tifffile.imread(file) if file.suffix.lower() in (".tif", ".tiff") else picture.load(file)
+        return tifffile.imread(file) if file.suffix.lower() in (".tif", ".tiff") else picture.load(file)[0]
 
 
-def _kind(file: Path) -> tuple[tuple[int, ...], np.dtype]:
+def _kind(file: Path) -> tuple[tuple[tuple[int, ...], np.dtype], dict[str, Any]]:
+    """Its shape and type, and a picture's header."""
     if file.suffix.lower() in (".tif", ".tiff"):
         with reading(file, "TIFF"), tifffile.TiffFile(file) as image_file:
-            return image_file.series[0].shape, image_file.series[0].dtype
-    image = _load(file)
-    return image.shape, image.dtype
+            return (image_file.series[0].shape, image_file.series[0].dtype), {}
+    with reading(file, "an image"):
+        image, header = picture.load(file)
+    return (image.shape, image.dtype), header
 
 
 def _fetch(files: list[Path], dtype: np.dtype, box: Box) -> np.ndarray:
     block = np.empty(box_shape(box), dtype)
-    for band, file in zip(block, files[box[0]], strict=True):
+    for band, file in zip(block, counted(files[box[0]], f"Reading {files[0].parent.name}"), strict=True):
         band[...] = _load(file)[box[1:]]
     return block
 

@@ -1,6 +1,8 @@
 """Small text files, in whatever encoding an editor left them."""
 
 import codecs
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from .errors import LARGEST_HEADER, FileError, size_text
@@ -28,3 +30,28 @@ def read_text(path: Path) -> tuple[str, str]:
     except UnicodeDecodeError:
         text, encoding = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1"), "latin-1"
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a"), encoding
+
+
+def header_lines(path: Path, is_last: Callable[[str], bool]) -> tuple[list[str], int]:
+    """The text at the start of a file in which voxels may follow, and its length in bytes.
+
+    Bytes that are not UTF-8 come back unchanged from `header_bytes`.
+    """
+    lines: list[str] = []
+    with path.open("rb") as file:
+        while raw := file.readline(LARGEST_HEADER):
+            if file.tell() >= LARGEST_HEADER:
+                raise ValueError(f"its header does not end within {size_text(LARGEST_HEADER)}")
+            lines.append(raw.removeprefix(codecs.BOM_UTF8).decode("utf-8", "surrogateescape").rstrip("\r\n"))
+            if is_last(lines[-1]):
+                break
+        return lines, file.tell()
+
+
+def header_bytes(lines: Iterable[str]) -> bytes:
+    return "".join(f"{one_line(line)}\n" for line in lines).encode("utf-8", "surrogateescape")
+
+
+def one_line(text: str) -> str:
+    """A line break in a name or a unit would start a new field of a header."""
+    return re.sub(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]+", " ", text)

@@ -5,18 +5,19 @@ stay as they were written, so that a coordinate system or a vendor's field goes 
 """
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import FileError
-from ..text import read_text
+from ..text import one_line, read_text
 
 Fields = dict[str, str]
 
 STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
 
 
-def parse(path: Path, notes: list[str] | None = None) -> tuple[Fields, str]:
-    """The fields under lower-case keys, and the file's encoding."""
+def parse(path: Path, notes: list[str] | None = None, remarks: list[str] | None = None) -> tuple[Fields, str]:
+    """The fields under lower-case keys, and the file's encoding. `remarks` gains the other lines."""
     text, encoding = read_text(path)
     lines = (line for line in text.split("\n") if line.strip() and not line.lstrip().startswith(";"))
     if not next(lines, "").strip().upper().startswith("ENVI"):
@@ -43,6 +44,8 @@ def parse(path: Path, notes: list[str] | None = None) -> tuple[Fields, str]:
         if key in STRUCTURE and fields.get(key, value) not in (value, ""):
             raise FileError(f"{path} gives {key!r} twice: as {fields[key]} and as {value}.")
         fields[key] = value
+    if remarks is not None:
+        remarks += [line.strip() for line in text.split("\n") if line.lstrip().startswith(";")] + strays
     if strays and notes is not None:
         notes.append(
             f"Ignored {len(strays)} line(s) of the header that have no =, such as {strays[0][:40]!r}."
@@ -50,9 +53,14 @@ def parse(path: Path, notes: list[str] | None = None) -> tuple[Fields, str]:
     return fields, encoding
 
 
-def save(path: Path, fields: Fields, encoding: str) -> None:
-    text = "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in fields.items())
-    path.write_bytes(text.encode(encoding, "replace"))
+def save(path: Path, fields: Fields, encoding: str, remarks: Sequence[str] = ()) -> None:
+    lines = ["ENVI", *(f"{key} = {value}" for key, value in fields.items()), *map(one_line, remarks), ""]
+    path.write_bytes("\n".join(lines).encode(encoding, "replace"))
+
+
+def plain(text: str, keep_commas: bool = False) -> str:
+    """A name or a unit from another format, without what would end its value, its list or its line."""
+    return " ".join(re.sub(r"[{}]" if keep_commas else r"[{},]", " ", one_line(text)).split())
 
 
 def items(value: str) -> list[str]:

@@ -1,5 +1,6 @@
 """From an ENVI header and its data file to a volume."""
 
+import base64
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.lazy import LazyArray
+from .. import stock
 from ..errors import LARGEST_HEADER, FileError, listed
 from ..pairs import header_beside, header_start
 from ..raw import raw_array
@@ -37,7 +39,8 @@ def read(path: Path) -> list[Volume]:
     if header is None:
         raise FileError(f"{path} has no ENVI header: expected {path.stem}.hdr beside it.")
     notes: list[str] = []
-    fields, encoding = header_text.parse(header, notes)
+    remarks: list[str] = []
+    fields, encoding = header_text.parse(header, notes, remarks)
     if describes_tiff(fields):
         raise FileError(f"{header} describes a TIFF file, not raw voxels. Open the TIFF file itself.")
     data_file = data_beside(header) if path == header else path
@@ -52,6 +55,13 @@ def read(path: Path) -> list[Volume]:
     untranslated = [
         key for key in fields if fields[key] and key not in (*_TRANSLATED, *map_info.KEYS * bool(grid))
     ]
+    offset = whole_number(header, fields, "header offset", 0)
+    embedded = _embedded(data_file, offset)
+    metadata = (
+        *stock.items("ENVI fields", {key: fields[key] for key in untranslated}),
+        *stock.items("ENVI comments", {line: line for line in remarks if line.strip("; ")}),
+        *stock.items("embedded header", {"": embedded} if embedded else {}),
+    )
     about_values = {key: fields.pop(key) for key in list(fields) if key.startswith(_ABOUT_VALUES)}
     cube = Volume(
         data,
@@ -62,10 +72,11 @@ def read(path: Path) -> list[Volume]:
         band_names=_per_band(fields, "band names", items(fields.get("band names", "")), bands, []),
         **marks(_ignore_value(header, about_values), data.dtype),
         bad_slices=_bad_bands(header, about_values, bands),
-        header={"fields": fields, "encoding": encoding},
+        header={"fields": fields, "encoding": encoding, "remarks": remarks, "embedded": embedded},
         value_header=about_values,
         details=(f"ENVI fields ({listed(untranslated)})",) if untranslated else (),
-        unread=_embedded(data_file, whole_number(header, fields, "header offset", 0)),
+        unread=(f"embedded header ({offset:,} bytes)",) * (offset > LARGEST_HEADER),
+        stock=metadata,
         notes=tuple(notes),
     ).arranged("YXC")
     if size := map_info.pixel_size(fields):
@@ -79,11 +90,11 @@ def describes_tiff(fields: Fields) -> bool:
     return "tiff" in word(fields, "file type").lower()
 
 
-def _embedded(data_file: Path, offset: int) -> tuple[str, ...]:
-    """Such as the calibration that a HySpex camera puts before the voxels."""
+def _embedded(data_file: Path, offset: int) -> str:
+    """Such as the calibration that a HySpex camera puts before the voxels, in base64."""
     with data_file.open("rb") as file:
-        blank = not file.read(min(offset, LARGEST_HEADER)).strip(b"\0")
-    return () if blank else (f"embedded header ({offset:,} bytes)",)
+        raw = file.read(offset * (offset <= LARGEST_HEADER))
+    return base64.b64encode(raw).decode() if raw.strip(b"\0") else ""
 
 
 def same_file(one: Path, other: Path) -> bool:

@@ -1,6 +1,6 @@
 """From a volume to an ENVI header and its data file."""
 
-import re
+import base64
 from pathlib import Path
 
 from ..._arrays.lazy import reordered
@@ -9,7 +9,7 @@ from ..raw import write_raw
 from ..units import factor, is_length, spelled_out, symbol
 from ..volume import MapGrid, Volume, storage_type
 from . import header_text, map_info
-from .header_text import Fields, braced, items, numbers, word
+from .header_text import Fields, braced, items, numbers, plain, word
 from .reading import INTERLEAVES, TYPES
 
 
@@ -39,6 +39,10 @@ def write(header: Path, data_file: Path, volume: Volume) -> None:
         "interleave": interleave,
         "byte order": int(big_endian),
     }
+    # A camera's own header would misdescribe other values, or the same ones in another layout.
+    same = all(word(kept, key).lower() in (str(layout[key]), "") for key in header_text.STRUCTURE[:-1])
+    embedded = base64.b64decode(volume.header.get("embedded", "") if same and not volume.derived else "")
+    layout["header offset"] = len(embedded)
     # Readers look for the layout at the top.
     fields = {key: str(value) for key, value in {**layout, **kept, **layout}.items()}
     if volume.nodata is not None and not word(fields, "data ignore value"):
@@ -52,9 +56,10 @@ def write(header: Path, data_file: Path, volume: Volume) -> None:
     _describe_bands(fields, volume)
     _describe_place(fields, volume)
     with data_file.open("wb") as file:
+        file.write(embedded)
         stored = reordered(data, ["YXC".index(axis) for axis in INTERLEAVES[interleave]])
         write_raw(file, stored, dtype.newbyteorder(">" if big_endian else "<"))
-    header_text.save(header, fields, volume.header.get("encoding", "utf-8"))
+    header_text.save(header, fields, volume.header.get("encoding", "utf-8"), volume.header.get("remarks", ()))
 
 
 def _own_grid(volume: Volume) -> MapGrid | None:
@@ -63,21 +68,22 @@ def _own_grid(volume: Volume) -> MapGrid | None:
 
 def _describe_bands(fields: Fields, volume: Volume) -> None:
     if volume.wavelengths and "wavelength" not in fields:
-        unit = volume.wavelength_unit
+        unit = plain(volume.wavelength_unit)
         fields["wavelength units"] = f"{spelled_out(unit).title()}s" if is_length(unit) else unit or "Unknown"
         fields["wavelength"] = braced([*volume.wavelengths])
     if volume.band_names and "band names" not in fields:
-        fields["band names"] = braced([re.sub(r"[{},\s]+", " ", name) for name in volume.band_names])
+        fields["band names"] = braced([plain(name) for name in volume.band_names])
 
 
 def _describe_place(fields: Fields, volume: Volume) -> None:
     if volume.grid and volume.grid != _own_grid(volume):
         for key in map_info.KEYS:
             fields.pop(key, None)
-        fields |= map_info.fields_for(volume.grid)
+        crs = plain(volume.grid.crs, keep_commas=True)
+        fields |= map_info.fields_for(volume.grid._replace(crs=crs))
     if not volume.scale or items(fields.get("map info", "")):
         return
-    units = [symbol(unit) for unit in (volume.units or ("", ""))[:2]]
+    units = [plain(symbol(unit)) for unit in (volume.units or ("", ""))[:2]]
     size = volume.scale[1], volume.scale[0] * factor(*units), units[1]
     known = map_info.pixel_size(fields) or (1, 1, "")
     if size != (*known[:2], symbol(known[2])):
