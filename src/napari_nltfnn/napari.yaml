@@ -52,16 +52,20 @@ contributions:
     - command: napari-nltfnn.read
       accepts_directories: true
       filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.dat", "*.raw", "*.bsq", "*.bil", "*.bip",
-                          "*.mat", "*.npz", "*.zarr", "*.nc", "*.nc4", "*.dcm", "*.dicom", "*.ima"]
+                          "*.mat", "*.npz", "*.zarr", "*.nc", "*.nc4", "*.dcm", "*.dicom", "*.ima", "*.cdf",
+                          "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mgz", "*.mgh", "*.mgh.gz", "*.h5", "*.hdf5",
+                          "*.he5", "*.par", "*.rec", "*.mnc", "*.mnc.gz", "*.head", "*.brik", "*.brik.gz", "*.v"]
   writers:
     - command: napari-nltfnn.write_image
       display_name: Volume with its metadata
       layer_types: [image]
-      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr, .nc]
+      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr, .nc,
+                            .nrrd, .nhdr, .mha, .mhd, .mgz, .mgh, .h5, .hdf5, .he5]
     - command: napari-nltfnn.write_labels
       display_name: Mask
       layer_types: [labels]
-      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr, .nc]
+      filename_extensions: [.nii.gz, .nii, .hdr, .img, .mat, .tif, .tiff, .npy, .npz, .zarr, .nc,
+                            .nrrd, .nhdr, .mha, .mhd, .mgz, .mgh, .h5, .hdf5, .he5]
   menus:
     napari/file/io_utilities:
       - command: napari-nltfnn.open_with_metadata

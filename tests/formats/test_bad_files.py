@@ -17,8 +17,8 @@ from napari_nltfnn._arrays.lazy import LazyArray
 from napari_nltfnn._formats import ExistsError, FileError, Volume, read, read_one, save_result, write
 
 CUBE = np.random.default_rng(0).integers(0, 60000, (12, 20, 30), np.uint16)
-SINGLE = [".npy", ".npz", ".mat", ".nii", ".nii.gz", ".tif", ".ome.tif"]
-ALL = [*SINGLE, ".hdr", ".zarr", ""]
+SINGLE = [".npy", ".npz", ".mat", ".nii", ".nii.gz", ".tif", ".ome.tif", ".nrrd", ".mha", ".mgz", ".h5"]
+ALL = [*SINGLE, ".hdr", ".nhdr", ".zarr", ""]
 
 
 def contents(folder):

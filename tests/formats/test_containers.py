@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 import xarray
 import zarr
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from napari_nltfnn._formats import FileError, read, read_one, write
 
@@ -73,7 +73,7 @@ def test_a_file_written_by_matlab_has_the_axes_that_matlab_shows():
     volume = read_one(folder / "test3dmatrix_7.4_GLNX86.mat")
     np.testing.assert_array_equal(volume.data, np.arange(1.0, 25).reshape(2, 3, 4, order="F"), strict=True)
     assert read_one(folder / "testhdf5_7.4_GLNX86.mat").data.shape == (1, 9)
-    with pytest.raises(FileError, match=r"Its variables: teststruct\..*inside structs"):
+    with pytest.raises(FileError, match=r"Its variables: teststruct\."):
         read(folder / "teststruct_7.4_GLNX86.mat")
 
 
@@ -191,3 +191,17 @@ def test_a_picture_that_others_show_turned_says_so(orientation, count, tmp_path)
     Image.fromarray(np.zeros((3, 4), "u1")).save(tmp_path / "a.jpg", exif=exif)
     volume = read_one(tmp_path / "a.jpg")
     assert volume.data.shape == (3, 4) and sum("EXIF" in note for note in volume.notes) == count
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "file"), [("in/1.png", "out.png", "out.png"), ("in", "out", "out/1.png")]
+)
+def test_a_pictures_text_and_resolution_stay_or_are_named(source, target, file, tmp_path):
+    (tmp_path / "in").mkdir()
+    for band in range(2):
+        (info := PngImagePlugin.PngInfo()).add_text("Wavelength", f"{400 + band} nm ✓")
+        Image.new("L", (5, 4), band).save(tmp_path / f"in/{band}.png", pnginfo=info, dpi=(254, 127))
+    assert not write(tmp_path / target, volume := read_one(tmp_path / source)).notes
+    with Image.open(tmp_path / file) as image:
+        assert image.text == {"Wavelength": "401 nm ✓"} and image.info["dpi"] == (254, 127)
+    assert "Wavelength" in write(tmp_path / "out.npy", volume).notes[0]

@@ -18,6 +18,7 @@ from napari_nltfnn._formats.units import factor, is_length
 from napari_nltfnn._formats.volume import MapGrid
 
 SUFFIXES = [".nii", ".hdr", ".tif", ".ome.tif", ".zarr", ".nc", ".mat", ".npz", ".npy", ""]
+SUFFIXES += [".nrrd", ".mha", ".mgz", ".h5"]
 UTM = rasterio.CRS.from_epsg(32633).to_wkt()
 
 
@@ -34,12 +35,19 @@ def test_the_manual_lists_what_each_format_declares():
     assert {suffix for row in FORMATS.values() for suffix in row.suffixes} <= set(re.findall("`(.+?)`", page))
 
 
-def test_napari_offers_only_suffixes_that_can_be_read_and_written():
+def test_naparis_manifest_agrees_with_the_table():
     manifest = yaml.safe_load((Path(napari_nltfnn.__file__).parent / "napari.yaml").read_text("utf-8"))
     (reader,), writers = (manifest["contributions"][kind] for kind in ("readers", "writers"))
-    known = {suffix: row for row in FORMATS.values() for suffix in row.suffixes}
-    assert all(pattern[1:] in known for pattern in reader["filename_patterns"])
-    assert all(known[suffix].write for writer in writers for suffix in writer["filename_extensions"])
+    patterns = {pattern[1:] for pattern in reader["filename_patterns"]}
+    left_to_napari = {*FORMATS["picture"].suffixes, ".tif", ".tiff", ".npy"}
+    known = {suffix for row in FORMATS.values() for suffix in row.suffixes}
+    assert reader["accepts_directories"] and patterns <= known
+    assert not {suffix for suffix in known if not suffix.endswith((*patterns, *left_to_napari))}
+    written = [row for row in FORMATS.values() if row.write and row.suffixes and not row.suffix_for_floats]
+    for writer in writers:
+        offered = set(writer["filename_extensions"])
+        assert offered <= {suffix for row in written for suffix in row.suffixes}
+        assert not [row.label for row in written if offered.isdisjoint(row.suffixes)]
 
 
 def random_volume(random, kind):

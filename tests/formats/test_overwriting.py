@@ -99,7 +99,13 @@ def save_group(path, variables):
         zarr.open_group(path).create_array(name, data=value)
 
 
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
 CONTAINERS = {
+    "a.h5": save_hdf5,
     "a.npz": lambda path, variables: np.savez(path, **variables),
     "a.mat": scipy.io.savemat,
     "v73.mat": save_v73,
@@ -217,7 +223,7 @@ def moments(tmp_path, monkeypatch):
     return copies
 
 
-@pytest.mark.parametrize("name", ["a.nii", "a.hdr", "a.tif", "a.zarr", "a"])
+@pytest.mark.parametrize("name", ["a.nii", "a.hdr", "a.tif", "a.zarr", "a", "a.nhdr", "a.mhd", "a.mgz"])
 def test_at_every_moment_the_name_holds_the_old_volume_or_the_new(name, moments, tmp_path):
     (tmp_path / "one").mkdir(), (tmp_path / "other").mkdir()
     if name in ("a", "a.zarr") and not atomic._exchanged(tmp_path / "one", tmp_path / "other"):

@@ -13,6 +13,7 @@ from napari_nltfnn._arrays.lazy import LazyArray
 from napari_nltfnn._formats import Volume, matched, read, read_one, write
 
 SUFFIXES = [".npy", ".npz", ".mat", ".nii", ".nii.gz", ".hdr", ".bip", ".tif", ".ome.tif", ".zarr", ""]
+SUFFIXES += [".nrrd", ".mhd", ".h5"]
 TYPES = ["?", "u1", "i1", "<u2", ">i2", "i4", ">u4", "i8", "u8", "f2", "<f4", ">f4", "f8"]
 SEEDED = settings(max_examples=10, derandomize=True, deadline=None, database=None)
 
@@ -75,7 +76,7 @@ def test_upper_case_spaces_and_accents(suffix, tmp_path):
     np.testing.assert_array_equal(read(str(path))[0].data, array)
 
 
-@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".nii", ".zarr", ""])
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".nii", ".zarr", "", ".nrrd", ".mha", ".h5"])
 def test_colour_stays_colour(suffix, tmp_path):
     video = np.random.default_rng(0).integers(0, 255, (2, 6, 5, 3), np.uint8)
     write(tmp_path / f"v{suffix}", Volume(video, axes="ZYXS"))

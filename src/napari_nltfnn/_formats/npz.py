@@ -3,43 +3,54 @@
 import math
 import shutil
 import zipfile
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from .._arrays.boxes import Box
+from .._arrays.lazy import LazyArray
 from . import npy
 from .declaration import Format, Keeps
 from .errors import FileError, check_fits
-from .raw import from_file
+from .progress import counted
+from .streams import Stream, packed_array
 from .volume import Volume, offered
+
+_MOST_MEMBERS = 5_000
+_LARGEST_LOADED = 2**24  # bytes of a table that goes with the volume
 
 
 def read(path: Path) -> list[Volume]:
-    arrays, companions, notes = {}, {}, []
+    arrays, lazy, companions, notes = {}, {}, {}, []
     with zipfile.ZipFile(path) as archive:
-        for member in archive.infolist():
+        everything = [member.removesuffix(".npy") for member in archive.namelist()]
+        if len(everything) > _MOST_MEMBERS:
+            raise FileError(f"{path} holds {len(everything):,} arrays. The limit is {_MOST_MEMBERS:,}.")
+        for member in counted(archive.infolist(), f"Reading {path.name}"):
             if not member.filename.endswith(".npy"):
                 continue
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as file:
                 shape, _, dtype = npy.read_header(file)
-            if dtype.hasobject:
-                notes.append(f"Skipped {name!r}: it holds pickled Python objects, which are never loaded.")
-                continue
-            if (size := math.prod(shape) * dtype.itemsize) > member.file_size:
-                raise FileError(
-                    f"{path} is truncated: expected {size:,} bytes for {name!r} of shape {shape}."
-                )
-            arrays[name] = shape, dtype
-            if len(shape) <= 2:
-                companions[name] = _load(path, name)
-    chosen = offered({name: shape for name, (shape, dtype) in arrays.items() if dtype.kind in "biuf"})
-    images = {
-        name: from_file(path, "NumPy .npz", *arrays[name], partial(_fetch, path, name)) for name in chosen
-    }
+                if dtype.hasobject:
+                    notes.append(
+                        f"Skipped {name!r}: it holds pickled Python objects, which are never loaded."
+                    )
+                    continue
+                if (size := math.prod(shape) * dtype.itemsize) > member.file_size:
+                    raise FileError(
+                        f"{path} is truncated: expected {size:,} bytes for {name!r} of shape {shape}."
+                    )
+                arrays[name] = shape, dtype
+                if dtype.kind in "biuf" and shape and size:
+                    lazy[name] = _voxels(path, name, file)
+                if len(shape) <= 2 and size <= _LARGEST_LOADED:
+                    check_fits(path, size)
+                    file.seek(0)
+                    companions[name] = np.lib.format.read_array(file, allow_pickle=False)
+                elif len(shape) <= 2 and name in lazy:
+                    companions[name] = lazy[name]
+    images = {name: lazy[name] for name in offered({name: data.shape for name, data in lazy.items()})}
     for name, (shape, dtype) in arrays.items():
         if name not in images and len(shape) > 2:
             notes.append(f"Skipped {name!r}: it is of type {dtype} and shape {shape}.")
@@ -51,7 +62,7 @@ def read(path: Path) -> list[Volume]:
             data,
             name,
             companions=companions,
-            attached=tuple(other for other in parts(path) if other not in (name, *cubes)),
+            attached=tuple(other for other in everything if other not in (name, *cubes)),
             left_out=tuple(other for other in cubes if other != name),
             packed=True,
             notes=tuple(notes),
@@ -67,9 +78,8 @@ def parts(path: Path) -> list[str]:
 
 def unpack(volume: Volume, folder: Path) -> Any:
     assert volume.path is not None
-    with zipfile.ZipFile(volume.path) as archive, (folder / "voxels.npy").open("wb") as file:
-        shutil.copyfileobj(archive.open(f"{volume.name}.npy"), file)
-    return npy.read(folder / "voxels.npy")[0].data
+    with Stream(volume.path, "zip", member=f"{volume.name}.npy").opened() as file:
+        return _voxels(volume.path, volume.name, file, folder)
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -105,18 +115,14 @@ def drops(volume: Volume) -> list[str]:
 
 
 def _is_plain(value: Any) -> bool:
-    return not np.asarray(value).dtype.hasobject
+    return isinstance(value, LazyArray) or not np.asarray(value).dtype.hasobject
 
 
-def _load(path: Path, name: str) -> np.ndarray:
-    with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
-        check_fits(path, archive.getinfo(f"{name}.npy").file_size)
-        return np.lib.format.read_array(file, allow_pickle=False)
-
-
-def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
-    whole = _load(path, name)
-    return whole if whole[box].size == whole.size else whole[box].copy()
+def _voxels(path: Path, name: str, file: IO[bytes], scratch: Path | None = None) -> Any:
+    file.seek(0)
+    shape, fortran, dtype = npy.read_header(file)
+    stream = Stream(path, "zip", member=f"{name}.npy")
+    return packed_array(stream, "NumPy .npz", shape, dtype, file.tell(), "F" if fortran else "C", scratch)
 
 
 FORMAT = Format(

@@ -22,7 +22,8 @@ from .raw import from_file, raw_array
 
 _PIECE = 2**22
 # No stream packs more tightly than this. Deflate's limit is exact, and bzip2's is far above any image's.
-_BEST_COMPRESSION = {"gzip": 1032, "zip": 1032, "bzip2": 10**6}
+BEST_DEFLATE = 1032
+_BEST_COMPRESSION = {"gzip": BEST_DEFLATE, "zip": BEST_DEFLATE, "bzip2": 10**6}
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def packed_array(
     return raw_array(scratch / "voxels", shape, dtype, skip, order)
 
 
-def pieces(source: IO[bytes], count: int, path: Path) -> Iterator[bytes]:
+def pieces(source: Any, count: int, path: Path) -> Iterator[bytes]:
     """The next `count` bytes."""
     reached = activity(f"Unpacking {path.name}")
     for done in range(0, count, _PIECE):

@@ -4,7 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from . import dicom, envi, folder, geotiff, matlab, netcdf, nifti, npy, npz, picture, tiff
+from . import (
+    dicom,
+    envi,
+    folder,
+    geotiff,
+    hdf5,
+    matlab,
+    metaimage,
+    mgh,
+    netcdf,
+    nifti,
+    npy,
+    npz,
+    nrrd,
+    other_scans,
+    picture,
+    tiff,
+)
 from .declaration import Format
 from .errors import FileError
 from .volume import Volume
@@ -16,10 +33,15 @@ _MODULES = (
     store,
     dicom,
     nifti,
+    nrrd,
+    metaimage,
+    mgh,
+    other_scans,
     envi,
     geotiff,
     tiff,
     netcdf,
+    hdf5,
     matlab,
     npy,
     npz,
@@ -29,6 +51,22 @@ _MODULES = (
 FORMATS: dict[str, Format] = {module.FORMAT.name: module.FORMAT for module in _MODULES}
 _SUFFIXES = list(dict.fromkeys(suffix for row in FORMATS.values() for suffix in row.suffixes))
 _NO_VOLUME = Volume(np.zeros((1, 1)))
+# What these users also have: its name, and a way to convert it.
+_LACKING = {
+    (".mif", ".mif.gz", ".mih"): ("an MRtrix image", "mrconvert IN OUT.nii.gz"),
+    ("2dseq",): ("a Bruker ParaVision image", "BrkRaw or Bruker2nifti to make a NIfTI file"),
+    (".gii", ".gii.gz"): ("a GIFTI surface", "a tool that maps it into a volume, such as wb_command"),
+    (".hdf", ".h4", ".hdf4", ".he4"): (
+        "an HDF4 file",
+        "h4toh5 IN OUT.h5, or gdal_translate to make a GeoTIFF",
+    ),
+    (".jp2", ".j2k", ".ntf", ".nitf", ".vrt", ".pix"): ("a raster for GDAL", "gdal_translate IN OUT.tif"),
+    (".fits", ".fit", ".fts"): ("a FITS file", "astropy.io.fits.getdata and numpy.save"),
+    (".mrc", ".mrcs"): ("an MRC file", "mrcfile.read and numpy.save"),
+    (".czi", ".nd2", ".lif", ".oib", ".ims"): ("a microscope's own file", "bfconvert IN OUT.ome.tif"),
+    (".mp4", ".avi", ".mov", ".mkv"): ("a video", "ffmpeg -i IN FOLDER/%05d.png"),
+    (".zip", ".tar", ".tgz", ".tar.gz"): ("an archive", "unzip or tar to unpack it"),
+}
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -47,6 +85,9 @@ def format_to_read(path: Path) -> Format:
         if row.recognises and row.recognises(path):
             return row
     if not named:
+        advice = next((how for ends, how in _LACKING.items() if path.name.lower().endswith(ends)), None)
+        if advice:
+            raise FileError(f"{path} is {advice[0]}, which has to be converted first. Use {advice[1]}.")
         raise FileError(f"{path} is of no known format. Expected a folder or one of {' '.join(_SUFFIXES)}.")
     return named[-1]
 

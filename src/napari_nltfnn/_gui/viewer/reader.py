@@ -64,7 +64,7 @@ def open_folder() -> None:
 @contextmanager
 def _progress_shown() -> Iterator[None]:
     """In napari's list of activities, which a quick read never enters."""
-    bars = []
+    bars: list[Any] = []
     with ExitStack() as stack:
 
         def show(fraction: float, words: str) -> None:
