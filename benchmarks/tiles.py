@@ -1,6 +1,6 @@
 """Tiles: their peak memory, the PSNR that they cost, and two workers against one.
 
-python benchmarks/tiles.py DATA [--only holes scattered workers]
+python benchmarks/tiles.py DATA [--only holes scattered workers lines]
 
 DATA also holds real/jasper_ridge.npz.
 """
@@ -55,6 +55,11 @@ def holes_and_stripes(shape):
     for row, column, band in generator.integers(np.subtract(shape, (40, 40, 50)), size=(12, 3)):
         missing[row : row + 40, column : column + 40, band : band + 50] = True
     return missing
+
+
+def lost_lines(shape):
+    """One line in 40 is lost in every band, so that every tile has work to do."""
+    return np.broadcast_to((np.arange(shape[0]) % 40 == 17)[:, None, None], shape)
 
 
 def run_command(case, *flags):
@@ -120,26 +125,37 @@ def warm_up():
 
     values = np.random.default_rng(0).random((24, 24, 8), np.float32)
     complete(values, values > RATE)
+    complete(values, np.indices(values.shape)[0] == 9)
 
 
-def seconds_with(count, case):
+def seconds_with(count, case, memory):
     from distributed import Client, LocalCluster
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
         client.run(warm_up)
-        report = run_command(case, "--memory", "250MB", "--scheduler", cluster.scheduler_address)
+        report = run_command(case, "--memory", memory, "--scheduler", cluster.scheduler_address)
     tiles = report["parameters"]["tiles"]["count"]
     print(f"{count} worker(s) of one thread: {tiles} tiles in {report['seconds']:.1f} s", flush=True)
     return report["seconds"]
 
 
-def workers(folder):
+def second_worker(name, volume, repeat, mask_of, memory):
     with tempfile.TemporaryDirectory() as scratch:
-        case = write_case(Path(scratch, "cube"), load(folder, "pompoms"), 1, random_gaps)
-        one, two = (seconds_with(count, case) for count in (1, 2))
-    print(f"Two workers are {one / two:.2f} times as fast as one.")
+        case = write_case(Path(scratch, "cube"), volume, repeat, mask_of)
+        one, two = (seconds_with(count, case, memory) for count in (1, 2))
+    print(f"{name}: two workers are {one / two:.2f} times as fast as one.")
+
+
+def workers(folder):
+    second_worker("pompoms with scattered gaps", load(folder, "pompoms"), 1, random_gaps, "250MB")
+
+
+def lines(folder):
+    second_worker(
+        "Jasper Ridge 5 × 5 with lost lines", load(folder, "real/jasper_ridge"), 5, lost_lines, "500MB"
+    )
 
 
 if __name__ == "__main__":
-    main(__doc__, holes, scattered, workers)
+    main(__doc__, holes, scattered, workers, lines)

@@ -183,7 +183,7 @@ def test_a_version_1_run_resumes_and_a_newer_one_is_refused(tmp_path):
     data = np.arange(72, dtype=np.uint8).reshape(12, 6)
     missing = np.isin(data, [7, 64])
     description = (folder / "run.json").read_text()
-    (folder / "run.json").write_text(description.replace('"format_version": 1', '"format_version": 3'))
+    (folder / "run.json").write_text(description.replace('"format_version": 1', '"format_version": 4'))
     with pytest.raises(FileError, match="Upgrade"):
         tiled(tmp_path / "out.zarr", data, missing)
     (folder / "run.json").write_text(description)

@@ -11,6 +11,7 @@ from typing import Any
 
 from .._algebra.threads import Cancelled
 from .._formats.errors import FileError, size_text
+from .._notices import Notice
 from .grid import Index
 from .solve import Job, graph
 
@@ -38,10 +39,11 @@ def size_up(address: str, memory: int | None) -> tuple[int, list[str]]:
         if (limit := worker["memory_limit"])
     ]
     if not budgets and memory is None:
-        warnings.append(
+        words = (
             f"No worker has told its memory limit, so each tile takes up to {size_text(_WITHOUT_LIMITS)}. "
             "Pass --memory for another size."
         )
+        warnings.append(Notice("cluster memory", words))
     return min([*budgets, *([memory] if memory else [])], default=_WITHOUT_LIMITS), warnings
 
 
@@ -115,4 +117,5 @@ def _version_warnings(versions: dict[str, Any]) -> list[str]:
     }
     if not differences:
         return []
-    return [f"The cluster has other versions than this machine: {'; '.join(differences.values())}."]
+    words = f"The cluster has other versions than this machine: {'; '.join(differences.values())}."
+    return [Notice("cluster versions", words)]

@@ -1,11 +1,11 @@
 """One Result for a run of many tiles: their errors pooled, and their warnings merged."""
 
-import re
 from collections import defaultdict
 from itertools import accumulate
 
 from .._completion.result import Record, Result
 from .._completion.trust.estimate import Assessment, pooled_psnr
+from .._notices import Notice
 from .blend import Blend
 from .solve import Job
 
@@ -70,29 +70,30 @@ def _assessments(blend: Blend) -> list[Assessment]:
 def _cut_spectra(job: Job) -> list[str]:
     if job.learned is None or all(len(job.grid.spans[axis]) == 1 for axis in job.learned.whole_axes):
         return []
-    return [
+    words = (
         "The tiles hold only some of the bands, so the other bands could not help to fill them. "
         "A new run with more memory would keep each spectrum whole."
-    ]
+    )
+    return [Notice("cut spectra", words)]
 
 
 def _warnings(blend: Blend, finished: bool) -> list[str]:
-    count, warnings = len(blend.grid.indices), []
+    count, warnings = len(blend.grid.indices), list[str]()
     if not finished:
-        warnings.append(
-            f"The run was stopped with {len(blend.records)} of {len(blend.survey.to_solve)} tiles filled."
-        )
+        words = f"The run was stopped with {len(blend.records)} of {len(blend.survey.to_solve)} tiles filled."
+        warnings.append(Notice("stopped", words))
     if bare := len(blend.survey.to_guess):
-        warnings.append(
+        words = (
             f"In {bare} of {count} tiles next to nothing is observed: "
             "their fill is a guess from a coarse copy of the volume."
         )
+        warnings.append(Notice("empty tiles", words))
     alike = defaultdict(list)
     for index, tile in blend.records.items():
-        for warning in tile.warnings:
-            alike[re.sub(r"\d[\d,.]*", "", warning)].append((index, warning))
+        for warning in tile.notices:
+            alike[warning.kind].append((index, warning))
     for (index, warning), *others in alike.values():
         corner = tuple(part.start for part in blend.grid.box(index))
         more = f", and likewise {len(others)} more of {count}" if others else ""
-        warnings.append(f"In the tile at {corner}{more}: {warning}")
+        warnings.append(Notice(warning.kind, f"In the tile at {corner}{more}: {warning}"))
     return warnings

@@ -15,6 +15,7 @@ from .._algebra.threads import Cancelled
 from .._completion.learning import Learned
 from .._completion.run import Run
 from .._inputs import Inputs
+from .._notices import kind_of
 from .._settings import Settings
 from .grid import Grid, Index
 from .store import Store, TileRecord
@@ -94,6 +95,7 @@ def _solve(job: Job, index: Index) -> None:
         None if result.estimated_psnr is None else error(result.estimated_psnr),
         sorted(map(error, result.estimated_psnr_range or ())) or None,
         result.uncertainty is not None,
+        list(map(kind_of, result.warnings)),
     )
     job.store.put(index, record, result.data, result.uncertainty)
     watcher.done += 1

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,12 @@ import numpy as np
 from .._formats import FileError, Volume, npy, versioned
 from .._formats.atomic import staged, write_text
 from .._formats.errors import reading
+from .._notices import Notice
 from .._settings import Settings
 from .grid import Grid, Index
 from .survey import Survey
 
-_KIND, _VERSION = "tiled run", 2
+_KIND, _VERSION = "tiled run", 3
 
 
 def tiles_folder(output: str | os.PathLike[str]) -> Path:
@@ -34,6 +35,12 @@ class TileRecord:
     error: float | None
     error_range: list[float] | None
     has_uncertainty: bool
+    warning_kinds: list[str] = field(default_factory=list)  # since version 3
+
+    @property
+    def notices(self) -> list[Notice]:
+        pairs = zip(self.warning_kinds or self.warnings, self.warnings, strict=True)
+        return [Notice(kind, words) for kind, words in pairs]
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,7 @@ class Store:
                 # It took all that it did not fill for evidence, a file's own no-data included.
                 for index in survey.with_left:
                     self._path(index, ".json").unlink(missing_ok=True)
+            if earlier["format_version"] < _VERSION:
                 write_text(self.folder / "run.json", versioned.dumps(description), overwrite=True)
             return
         with staged([self.folder]) as scratch:
