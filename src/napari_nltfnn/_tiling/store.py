@@ -39,8 +39,7 @@ class TileRecord:
 
     @property
     def notices(self) -> list[Notice]:
-        pairs = zip(self.warning_kinds or self.warnings, self.warnings, strict=True)
-        return [Notice(kind, words) for kind, words in pairs]
+        return list(map(Notice, self.warning_kinds or self.warnings, self.warnings))
 
 
 @dataclass(frozen=True)
