@@ -20,8 +20,8 @@ def ball(centre, radius):
     return np.linalg.norm(np.moveaxis(np.indices(SHAPE), 0, -1) - centre, axis=-1) < radius
 
 
-def assert_found(data, broken):
-    damage = find_damage(data)
+def assert_found(data, broken, **options):
+    damage = find_damage(data, **options)
     np.testing.assert_array_equal(damage.mask, broken)
     assert bool(damage.findings) == broken.any()
 
@@ -81,7 +81,7 @@ def test_damage_is_told_from_the_background_around_it(radius):
     data = scene() * ball((20, 22, 10), radius)
     broken = np.zeros(SHAPE, bool)
     broken[:, 20, 8] = broken[..., 13] = True
-    assert_found(data * ~broken, broken)
+    assert_found(data * ~broken, broken, slice_axis=2)
 
 
 SOUND = {
@@ -113,7 +113,7 @@ def test_slanting_gaps_are_found_but_not_the_blank_border_that_they_open_into():
     row, column = np.indices((96, 96))
     border = np.broadcast_to((column < 30)[..., None], (96, 96, 3))
     gaps = np.broadcast_to((((row + column // 6) % 28 - 20) // 4 == 0)[..., None], border.shape) & ~border
-    damage = find_damage(scene(border.shape) * ~(gaps | border))
+    damage = find_damage(scene(border.shape) * ~(gaps | border), slice_axis=2)
     assert damage.mask[gaps].mean() > 0.9 and not damage.mask[~gaps].any()
     assert [each.text for each in damage.findings] == [
         f"{damage.mask.sum():,} voxels in gaps that hold only 0"

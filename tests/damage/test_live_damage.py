@@ -1,12 +1,15 @@
-"""Damage whose values still vary: stripes, spikes and dim slices."""
+"""Damage whose values still vary: spots, stripes, spikes and dim slices."""
 
 from itertools import permutations
+from pathlib import Path
 
 import dask.array
+import nibabel
 import numpy as np
 import pytest
 from scipy import ndimage
 
+from napari_nltfnn import complete
 from napari_nltfnn._arrays.boxes import box_size
 from napari_nltfnn._arrays.lazy import LazyArray
 from napari_nltfnn._damage import api, find_damage, findings, scan, search
@@ -144,7 +147,7 @@ def test_a_large_volume_is_read_in_pieces_with_the_same_findings(monkeypatch):
 
     monkeypatch.setattr(scan, "PIECE_VOXELS", 2**16)
     monkeypatch.setattr(scan, "_SAMPLES_OF_A_PLANE", 2**11)
-    monkeypatch.setattr("napari_nltfnn._damage.layout._SAMPLE_VOXELS", 2**16)
+    monkeypatch.setattr("napari_nltfnn._inputs.likeness._VOXELS", 2**16)
     monkeypatch.setattr(findings, "_LARGEST_MASK_HELD", 2**16)
     damage = find_damage(LazyArray(data.shape, data.dtype, fetch))
     assert len(damage.findings) == 4 and max(sizes) <= 2**16 and isinstance(damage.mask, LazyArray)
@@ -178,6 +181,57 @@ def test_a_vessel_is_left_alone_and_a_spike_beside_it_is_not():
     data[12, 20, 8:20] += 150
     data[25, 15, 15] += 150
     assert texts(find_damage(data)) == ["a spike at row 25, column 15 of slice 15"]
+
+
+def real_head():
+    return np.asarray(
+        nibabel.load(Path(nibabel.__file__).parent / "tests/data/example4d.nii.gz").dataobj[..., 0]
+    )
+
+
+@pytest.mark.parametrize(("jump", "word"), [(650, "bright"), (-350, "dark")])
+def test_a_spot_is_found_in_all_its_slices_and_anatomy_is_not(jump, word):
+    data = real_head()[28:100, 10:86]
+    y, x, z = np.indices(data.shape)
+    spot = (np.hypot(y - 20, x - 45) <= 4) & (abs(z - 11) <= 1)
+    damage = find_damage(data + jump * spot)
+    (finding,) = damage.findings
+    assert finding.text == f"a {word} spot around row 20, column 45 of slices 10 to 12"
+    assert (finding.kind, finding.bands) == ("spot", range(10, 13))
+    assert damage.mask[spot].all() and finding.count < 1.05 * spot.sum()
+
+
+def test_a_lesion_with_a_blurred_edge_and_an_island_of_tissue_are_no_spots():
+    data = head()
+    data[:4, :4, :4] = head()[18:22, 20:24, 13:17]
+    lesion = np.linalg.norm(np.moveaxis(np.indices(data.shape), 0, -1) - (20, 22, 15), axis=-1) < 5
+    assert not find_damage(data + 100 * ndimage.gaussian_filter(1.0 * lesion, 0.8)).findings
+    np.testing.assert_array_equal(find_damage(data + 100 * lesion).mask, lesion)
+
+
+def test_the_finder_and_the_fill_take_the_same_axis_though_its_name_misleads():
+    xarray = pytest.importorskip("xarray")
+    data = cube((40, 36, 24))
+    data[:, 17, 9] += 100
+    named = xarray.DataArray(data, dims=("z", "y", "x"))
+    damage = find_damage(named)
+    assert texts(damage) == ["column 17 of band 9 reads high"]
+    assert complete(named, damage.mask, callback=lambda _: True).parameters["slice_axis"] == 2
+
+
+def test_an_unweighted_volume_among_weighted_ones_does_not_make_the_noise_around_it_dim():
+    signal = np.pad(head((30, 30, 24))[3:-3, 3:-3, 3:-3], 4)[..., None] * [1, 1, 1, 4, 1, 1, 1, 1]
+    noise = np.random.default_rng(0).normal(0, 6, (2, *signal.shape))
+    assert not find_damage(np.hypot(signal + 60 * (signal == 0) + noise[0], noise[1]), slice_axis=3).findings
+
+
+@pytest.mark.parametrize("slice_axis", [None, 0, 2])
+def test_a_sharp_peak_that_jitters_is_no_stripe(slice_axis):
+    random = np.random.default_rng(0)
+    height = 20_000 * np.exp(3 * ndimage.gaussian_filter(random.normal(size=(32, 32, 1)), 3))
+    channel = np.arange(96) - 20 - random.normal(0, 0.3, height.shape)
+    counts = random.poisson(5 + height * np.exp(-(channel**2) / 8))
+    assert find_damage(counts, slice_axis=slice_axis).mask.mean() < 0.0002
 
 
 def test_sensitivity_decides_on_faint_damage():

@@ -14,7 +14,7 @@ from .._algebra.quantiles import median, quantiles
 from .findings import Finding, solid
 from .layout import BANDS, PLANE
 from .robust import nearby, running_median, sample
-from .scan import Scan
+from .scan import Piece, Scan
 
 _LEAST_LOSS = 0.15  # as a logarithm
 _TIMES_THE_USUAL_STEP = 4
@@ -40,8 +40,9 @@ def find(scan: Scan) -> Iterator[Finding]:
 def _spanning(scan: Scan, along: tuple[int, ...], axis: int) -> Iterator[Finding]:
     """The dim ones among the planes that span `along` and follow each other on `axis`."""
     order = [*(other for other in range(4) if other not in (axis, *along)), axis, *along]
-    through_a_scan = {axis, *along} == {*scan.layout.spatial_axes}
-    for piece in scan.pieces(along, _NEARBY):
+    through_a_scan = {axis, *along} == {*scan.layout.space}
+
+    def within(piece: Piece) -> Iterator[Finding]:
         planes = piece.values.transpose(order)
         positions, plane = planes.shape[: -len(along)], planes.shape[-len(along) :]
         losses = _losses(
@@ -53,10 +54,14 @@ def _spanning(scan: Scan, along: tuple[int, ...], axis: int) -> Iterator[Finding
             text = scan.layout.sentence(box, "is", f"about {-math.expm1(-loss):.0%} too dim")
             yield solid("slice" if set(along) >= set(PLANE) else "stripe", text, box, loss)
 
+    yield from scan.each(within, along, _NEARBY)
+
 
 def _losses(planes: np.ndarray, sensitivity: float, through_a_scan: bool) -> np.ndarray:
     """For planes as series × position × voxels, the logarithm of the signal that each has lost, or 0."""
     low, step, high = _steps(planes)
+    # Whatever is taken from the steps below, a plane that is no darker than its neighbours is not dim.
+    falls, rises = step < -_LEAST_LOSS / 2 / sensitivity, step > _LEAST_LOSS / 2 / sensitivity
     if len(planes) > 2:
         # A step that all the series share is anatomy, or a change of contrast.
         shared = median(step, 0)
@@ -70,7 +75,7 @@ def _losses(planes: np.ndarray, sensitivity: float, through_a_scan: bool) -> np.
     )
     times = _TIMES_THE_USUAL_STEP if through_a_scan else _TIMES_THE_USUAL_STEP_ELSEWHERE
     needed = np.fmax(times * usual, _LEAST_LOSS) / sensitivity
-    down, up = (step < -needed) & (high < 0), (step > needed) & (low > 0)
+    down, up = falls & (step < -needed) & (high < 0), rises & (step > needed) & (low > 0)
     losses = np.zeros(planes.shape[:2])
     for series, first in np.argwhere(down):
         if (ends := np.flatnonzero(up[series, first + 1 : first + 1 + _LONGEST_RUN])).size:

@@ -20,13 +20,14 @@ _LARGEST_MASK_HELD = 2**29
 class Finding:
     """One piece of damage. Every index counts from 0, in the axis order of the data."""
 
-    kind: str  # "no data", "gap", "slice", "stripe" or "spike"
+    kind: str  # "no data", "gap", "slice", "spot", "stripe" or "spike"
     text: str  # such as "column 34 of band 64 reads high"
     place: tuple[int, ...]  # one of its voxels, to go to
     count: int  # how many voxels it has
     box: Box = field(repr=False)  # a box that holds them all
     voxels: Any = field(repr=False)  # booleans of the box's shape, which may be read-only or lazy
     strength: float = field(default=0.0, repr=False)  # orders the findings of one kind
+    bands: range | None = field(default=None, repr=False)  # the bands or slices of its box, if there are any
 
     def __str__(self) -> str:
         return self.text

@@ -14,7 +14,7 @@ from .._arrays.boxes import box_size
 from .._arrays.lazy import reordered
 from .findings import Finding, solid
 from .layout import PLANE
-from .scan import Scan
+from .scan import Piece, Scan
 
 _FEWEST_VOXELS = 8  # fewer can be equal by chance
 _NARROW = 3
@@ -37,7 +37,8 @@ def find(scan: Scan) -> Iterator[Finding]:
 def _spanning(scan: Scan, along: tuple[int, ...], across: list[int]) -> Iterator[Finding]:
     through_slices = not set(along) & set(PLANE)
     kind = "slice" if set(along) >= set(PLANE) else "gap" if through_slices else "stripe"
-    for piece in scan.pieces(along, _MARGIN):
+
+    def within(piece: Piece) -> Iterator[Finding]:
         flats = reordered(piece.values, [*across, *along])
         damaged = _damaged_flats(flats, len(along), through_slices)
         damaged = damaged.reshape([1 if axis in along else n for axis, n in enumerate(piece.values.shape)])
@@ -45,6 +46,8 @@ def _spanning(scan: Scan, along: tuple[int, ...], across: list[int]) -> Iterator
         for own, box in piece.flats(damaged, along):
             held = f"only {levels[own].flat[0]:g}" if np.ptp(levels[own]) == 0 else "constant values"
             yield solid(kind, scan.layout.sentence(box, "holds", held), box, box_size(box))
+
+    yield from scan.each(within, along, _MARGIN)
 
 
 def _damaged_flats(flats: np.ndarray, dimensions: int, through_slices: bool) -> np.ndarray:

@@ -14,7 +14,7 @@ from scipy import ndimage
 from .findings import Finding, merged, scattered, voxels_in
 from .layout import COLUMNS, PLANE, ROWS
 from .robust import sample
-from .scan import Scan
+from .scan import Piece, Scan
 
 _MARGIN = 16
 _VALUES_TRIED = 3
@@ -29,17 +29,21 @@ def find(scan: Scan) -> Iterator[Finding]:
     if min(scan.shape[ROWS], scan.shape[COLUMNS]) < 8:
         return
     parts = defaultdict(list)
-    for piece in scan.pieces(margin=_MARGIN):
-        values = piece.values
-        level = _level_all_round(values)
-        levels, counts = np.unique(sample(values[level], 100_000), return_counts=True)
-        # The highest value is saturation, or a bright object.
-        counts[levels == np.fmax.reduce(values, None)] = 0
-        for index in np.argsort(-counts)[: min(_VALUES_TRIED, np.count_nonzero(counts))]:
-            if (marks := _gaps_of(values, levels[index], level)[piece.inner]).any():
-                parts[float(levels[index])].append(scattered("gap", marks, piece.core))
+    for value, part in scan.each(_gaps_in, margin=(0, _MARGIN, _MARGIN, 0)):
+        parts[value].append(part)
     for value, found in parts.items():
         yield merged(found, f"{voxels_in(found)} in gaps that hold only {value:g}")
+
+
+def _gaps_in(piece: Piece) -> Iterator[tuple[float, Finding]]:
+    values = piece.values
+    level = _level_all_round(values)
+    levels, counts = np.unique(sample(values[level], 100_000), return_counts=True)
+    # The highest value is saturation, or a bright object.
+    counts[levels == np.fmax.reduce(values, None)] = 0
+    for index in np.argsort(-counts)[: min(_VALUES_TRIED, np.count_nonzero(counts))]:
+        if (marks := _gaps_of(values, levels[index], level)[piece.inner]).any():
+            yield float(levels[index]), scattered("gap", marks, piece.core)
 
 
 def _level_all_round(values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .findings import Finding, marks_in, merged, scattered, voxels_in
-from .scan import Scan
+from .scan import Piece, Scan
 
 _USUAL = (-1, -99, -999, -9999, -99999, -32767, -32768, 255, 9999, 32767, 65535, 99999)
 # In an image of fewer levels, such as labels, every value stands apart.
@@ -15,26 +15,29 @@ _EXTREMES_KEPT = 16
 
 
 def find(scan: Scan) -> Iterator[Finding]:
-    blank = []
-    counts: Counter[float] = Counter()
-    for piece in scan.pieces():
+    def survey(piece: Piece) -> Iterator[tuple[list[Finding], dict[float, int]]]:
         marks = np.isnan(piece.values)
-        if marks.any() and (new := marks & ~marks_in(scan.found, piece.box)).any():
-            blank.append(scattered("no data", new, piece.box))
+        new = marks & ~marks_in(scan.found, piece.box) if marks.any() else marks
         levels, repeats = np.unique(piece.values[~marks], return_counts=True)
         extreme = np.ones(len(levels), bool)
         extreme[_EXTREMES_KEPT:-_EXTREMES_KEPT] = False
-        counts.update(dict(zip(levels[extreme].tolist(), repeats[extreme].tolist(), strict=True)))
+        yield _marked(new, piece), dict(zip(levels[extreme].tolist(), repeats[extreme].tolist(), strict=True))
+
+    blank: list[Finding] = []
+    counts: Counter[float] = Counter()
+    for parts, extremes in scan.each(survey):
+        blank += parts
+        counts.update(extremes)
     if blank:
         yield merged(blank, f"{voxels_in(blank)} with no finite value")
     while (value := _standing_apart(counts)) is not None:
         del counts[value]
-        parts = [
-            scattered("no data", marks, piece.box)
-            for piece in scan.pieces()
-            if (marks := piece.values == value).any()
-        ]
+        parts = scan.each(lambda piece: _marked(piece.values == value, piece))
         yield merged(parts, f"{voxels_in(parts)} with the no-data value {value:g}")
+
+
+def _marked(marks: np.ndarray, piece: Piece) -> list[Finding]:
+    return [scattered("no data", marks, piece.box)] if marks.any() else []
 
 
 def _standing_apart(counts: Counter[float]) -> float | None:

@@ -1,12 +1,14 @@
 """Statistics that outliers do not move, and that skip NaN."""
 
+import math
+
 import numpy as np
 
 from .._algebra.quantiles import median, quantiles
 
-_SAMPLE = 100_000
 # The median of |x| is this share of the standard deviation, if x is normal.
 _HALF_NORMAL_MEDIAN = 0.6745
+_PIXELS = 3000
 
 
 def deviation(residuals: np.ndarray, axis: int) -> np.ndarray:
@@ -38,16 +40,22 @@ def sample(rows: np.ndarray, count: int) -> np.ndarray:
     return rows[np.sort(np.random.default_rng(0).choice(len(rows), count, replace=False))]
 
 
+def pixels(values: np.ndarray, count: int) -> np.ndarray:
+    """Pixels × bands, drawn alike from arrays of one shape: `count` of them, or more if the bands are few."""
+    shape, count = values.shape[:-1], count * min(max(128 // values.shape[-1], 1), 4)
+    return values[np.unravel_index(sample(np.arange(math.prod(shape)), count), shape)]
+
+
 def _level_step(values: np.ndarray) -> float:
     """The step between the levels in which the values are stored; nearly 0 if they are not rounded."""
-    levels = np.unique(sample(values.reshape(-1), _SAMPLE))
+    levels = np.unique(values[:: len(values) * values.shape[1] // 100_000 + 1])
     steps = np.diff(levels[~np.isnan(levels)].astype(np.float64))
     return float(np.median(steps)) if steps.size else 0.0
 
 
 def band_spreads(values: np.ndarray) -> np.ndarray:
     """The standard deviation of the bulk of each band, the last axis. It is above 0."""
-    spectra = sample(values.reshape(-1, values.shape[-1]), 4000)
+    spectra = pixels(values, _PIXELS)
     low, high = quantiles(spectra, [0.05, 0.95], 0)[:, 0]
     spreads = np.nan_to_num((high - low) / 3.3)
     # A slice that is nearly all background is measured by the others, or by the few voxels that differ.
@@ -61,11 +69,12 @@ def band_spreads(values: np.ndarray) -> np.ndarray:
 
 def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each band about its mean and in units of its spread, and the rounding error in those units."""
-    spreads = band_spreads(values)
-    centres = median(sample(values.reshape(-1, values.shape[-1]), 4000), 0)[0]
-    scaled = ((values - np.nan_to_num(centres)) / spreads).clip(-1e6, 1e6)
-    scaled = scaled.astype(np.float32, copy=False)
+    spreads, spectra = band_spreads(values), pixels(values, _PIXELS)
     # The bands' medians need not be a spectrum that a model of the bands could explain, but their means are.
-    known, pixels = ~np.isnan(scaled), tuple(range(values.ndim - 1))
-    scaled -= scaled.clip(-10, 10).sum(pixels, np.float64, where=known) / known.sum(pixels).clip(1)
-    return scaled, (_level_step(values) / 2 / spreads).astype(np.float32)
+    medians = np.nan_to_num(median(spectra, 0)[0])
+    offsets = ((spectra - medians) / spreads).clip(-10, 10)
+    means = np.nansum(offsets, 0) / np.count_nonzero(~np.isnan(offsets), axis=0).clip(1)
+    scaled = np.subtract(values, (medians + means * spreads).astype(values.dtype), order="C")
+    scaled /= spreads
+    scaled = scaled.clip(-1e6, 1e6, out=scaled).astype(np.float32, copy=False)
+    return scaled, (_level_step(spectra) / 2 / spreads).astype(np.float32)

@@ -11,11 +11,11 @@ import numpy as np
 
 from .._algebra.quantiles import median, quantiles
 from .._arrays.boxes import offset
-from .band_model import BandModel
+from .band_model import FITTED_PIXELS, BandModel
 from .findings import Finding, solid
-from .layout import BANDS, COLUMNS, ROWS
-from .robust import band_spreads, deviation, sample, standardised, standing_out
-from .scan import Scan
+from .layout import BANDS, COLUMNS, ROWS, STACK
+from .robust import band_spreads, deviation, pixels, sample, standardised
+from .scan import Piece, Scan
 
 _REACH = 2
 _LEAST_JUMP = 0.5  # in spreads of the band
@@ -33,27 +33,28 @@ _AROUND = np.array(sorted(product(range(-_REACH, _REACH + 1), repeat=2), key=np.
 def find(scan: Scan) -> Iterator[Finding]:
     if min(scan.shape[ROWS], scan.shape[COLUMNS]) <= 2 * _REACH:
         return
-    for piece in scan.pieces(margin=_WIDEST):
+
+    def within(piece: Piece) -> Iterator[Finding]:
         values, rounding = standardised(piece.values)
-        # Each half of the pixels is judged by a model of the other, which has not learned its spikes.
-        half = np.indices(values.shape[:BANDS]).sum(axis=0) % 2
-        models = [BandModel.fit(values[half != each]) for each in (0, 1)]
+        # Every other row is judged by a model of the rest, which has not learned its spikes.
+        models = [BandModel.fit(pixels(values[:, 1 - each :: 2], FITTED_PIXELS)) for each in (0, 1)]
         residuals = np.empty_like(values)
         for each, model in enumerate(models):
-            residuals[half == each] = model.residuals(values[half == each])
+            residuals[:, each::2] = model.residuals(values[:, each::2])
         error, patches = _errors(residuals, rounding)
         needed = np.fmax(_TIMES_THE_BANDS_ERROR * error, _LEAST_JUMP / 3)
         if scan.layout.same_scene:
             # Where whole patches of a band stray as far, a lone pixel that does is nothing special.
             needed = np.fmax(needed, np.fmin(_TIMES_THE_PATCHES * patches, _glaring(piece.values)))
         peaks = _peaks(values, residuals, needed / scan.sensitivity, scan.sensitivity)
-        doubtful = _beside_background(piece.values, peaks) | (not scan.layout.same_scene)
-        peaks = peaks[~doubtful | _alone_in_space(piece.values, peaks)]
+        doubtful = _beside_background(piece.values, peaks) | (len(scan.layout.space) != 2)
+        through = STACK if STACK in scan.layout.space else BANDS
+        peaks = peaks[~doubtful | _alone_in_space(piece.values, peaks, through)]
         for pixel, places in groupby(peaks.tolist(), lambda place: tuple(place[:BANDS])):
             scan.checkpoint()
             seeds = [place[BANDS] for place in places]
             for bands, jump in _spikes_in(
-                pixel, seeds, models[half[pixel]], residuals, error, scan.sensitivity
+                pixel, seeds, models[pixel[ROWS] % 2], residuals, error, scan.sensitivity
             ):
                 box = offset((*(slice(index, index + 1) for index in pixel), bands), piece.box)
                 if all(
@@ -62,12 +63,12 @@ def find(scan: Scan) -> Iterator[Finding]:
                     text = f"{'a spike' if jump > 0 else 'a sudden dip'} at {scan.layout.words(box)}"
                     yield solid("spike", text, box, abs(jump))
 
+    yield from scan.each(within, margin=(1, _REACH, _REACH, _WIDEST))
+
 
 def _errors(residuals: np.ndarray, rounding: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each band, the usual size of a residual, and the size that two side by side rarely reach."""
-    left, right = (
-        sample(residuals[:, :, side].reshape(-1, len(rounding)), 20_000) for side in (np.s_[:-1], np.s_[1:])
-    )
+    left, right = (pixels(residuals[:, :, side], 5000) for side in (np.s_[:-1], np.s_[1:]))
     error = np.fmax(deviation(left - right, 0)[0] / np.sqrt(2), rounding)
     return error, quantiles(np.minimum(np.abs(left), np.abs(right)), [0.999], 0)[0, 0]
 
@@ -81,7 +82,12 @@ def _glaring(values: np.ndarray) -> np.ndarray:
 
 def _peaks(values: np.ndarray, residuals: np.ndarray, needed: np.ndarray, sensitivity: float) -> np.ndarray:
     """The places, in order, where the residual stands far out from those around it, and the value too."""
-    places = np.argwhere(np.abs(standing_out(residuals, COLUMNS)) > needed / 2)
+    steps = np.diff(residuals, axis=COLUMNS)
+    smooth = np.ones((*steps.shape[:COLUMNS], steps.shape[COLUMNS] + 2, len(needed)), bool)
+    smooth[:, :, 1:-1] = np.abs(steps, out=steps) <= needed * 0.7
+    del steps
+    rough = ~(smooth[:, :, 1:] & smooth[:, :, :-1] | np.isnan(residuals))
+    places = np.column_stack(np.unravel_index(np.flatnonzero(rough), rough.shape))
     kept = [places[:0]]
     for start in range(0, len(places), _AT_ONCE):
         some = places[start : start + _AT_ONCE]
@@ -105,12 +111,12 @@ def _beside_background(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.count_nonzero(around == np.fmin.reduce(around, 1, keepdims=True), axis=1) >= 2
 
 
-def _alone_in_space(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _alone_in_space(values: np.ndarray, places: np.ndarray, through: int) -> np.ndarray:
     """A vessel or a rim runs on obliquely, so there a spike has to outdo all 26 of its neighbours."""
     beside = [_around(values, places, _NEAREST)]
     for way in (-1, 1):
-        moved = places + np.array([0, 0, 0, way])
-        there = (moved[:, BANDS] >= 0) & (moved[:, BANDS] < values.shape[BANDS])
+        moved = places + way * (np.arange(4) == through)
+        there = (moved[:, through] >= 0) & (moved[:, through] < values.shape[through])
         moved[~there] = places[~there]
         beside += [
             np.where(there[:, None], each, np.nan)
@@ -157,8 +163,8 @@ def _extent(seed: int, model: BandModel, residuals: np.ndarray, error: np.ndarra
         sureness = {}
         for band in (min(bands) - 1, max(bands) + 1):
             if 0 <= band < len(residuals):
-                faults, doubt, _ = model.explain(residuals, [*bands, band])
-                sureness[band] = faults[-1] * np.sign(residuals[seed]) / (doubt[-1] * error[band])
+                faults, inflation, _ = model.explain(residuals, [*bands, band])
+                sureness[band] = faults[-1] * np.sign(residuals[seed]) / (inflation[-1] * error[band])
         if not sureness or max(sureness.values()) < _TIMES_THE_ERROR_AT_A_FLANK:
             break
         bands.append(max(sureness, key=sureness.__getitem__))

@@ -12,14 +12,16 @@ import numpy as np
 
 from .._algebra.quantiles import median
 from .._arrays.morphology import dilate
-from .band_model import BandModel
+from .band_model import FITTED_PIXELS, BandModel
 from .findings import Finding, solid
 from .layout import BANDS, COLUMNS, ROWS, STACK
-from .robust import deviation, running_median, standardised, standing_out
-from .scan import Scan
+from .robust import deviation, pixels, running_median, standardised, standing_out
+from .scan import Piece, Scan
 
 _SHORTEST_LINE = 16
 _LONG_LINE = 64
+# The median of half as many voxels is already surer than a stripe has to be.
+_SAMPLES = 160
 _MOST_ROUNDS = 3
 _MANY = 0.01
 _NEARBY = 4
@@ -34,7 +36,8 @@ _ENOUGH_THROUGHOUT = 0.4  # of the strength that a single band needs
 
 
 def find(scan: Scan) -> Iterator[Finding]:
-    for evidence in (_beside_neighbours, _beside_other_bands):
+    # Slices show different things, so what one lacks of another is no fault.
+    for evidence in (_beside_neighbours, _beside_other_bands)[: 1 + scan.layout.same_scene]:
         for along, across in ((ROWS, COLUMNS), (COLUMNS, ROWS)):
             if scan.shape[along] < _SHORTEST_LINE or scan.shape[across] <= 2 * _NEARBY:
                 continue
@@ -51,7 +54,10 @@ def _along(
 ) -> Iterator[Finding]:
     # A short line is more easily a feature of the scene.
     sensitivity = scan.sensitivity * min(1, scan.shape[along] / _LONG_LINE) ** 0.5
-    for piece in scan.pieces([along], 2 * _NEARBY):
+    # A scan has no detector that drifts, and has straight borders of tissue.
+    sensitivity /= 2 if len(scan.layout.space) == 3 else 1
+
+    def within(piece: Piece) -> Iterator[Finding]:
         # From here on, lines are columns.
         values = piece.values.swapaxes(along, ROWS)
         strengths, signs = evidence(*standardised(values), sensitivity)
@@ -62,6 +68,8 @@ def _along(
             for own, box in piece.flats((strengths > 0) & (signs == sign), [along]):
                 text = scan.layout.sentence(box, "reads", fault)
                 yield solid("stripe", text, box, float(strengths[own].max()))
+
+    yield from scan.each(within, [along], 2 * _NEARBY, _SAMPLES)
 
 
 def _beside_neighbours(
@@ -117,8 +125,8 @@ def _beside_other_bands(
 
 def _model_of(lines: np.ndarray) -> BandModel:
     """An offset drops out of the differences along its line, so this model does not learn the stripes."""
-    differences = lines - np.roll(lines, lines.shape[ROWS] // 3, ROWS)
-    return BandModel.fit(differences.reshape(-1, lines.shape[BANDS]))
+    apart = np.roll(lines, lines.shape[ROWS] // 3, ROWS)
+    return BandModel.fit(pixels(lines, FITTED_PIXELS) - pixels(apart, FITTED_PIXELS))
 
 
 def _faults(
@@ -126,11 +134,11 @@ def _faults(
 ) -> tuple[list[int], np.ndarray, np.ndarray]:
     """The fewest bands that explain a line's offsets, their faults, and how sure each is. A greedy search."""
     faulty: list[int] = []
-    faults, doubt, left = np.zeros(0), np.zeros(0), offsets
+    faults, inflation, left = np.zeros(0), np.zeros(0), offsets
     while len(faulty) < min(len(offsets) / 3, 40) and (np.abs(left) > needed).any():
         faulty.append(int(np.argmax(left**2 * model.weights)))
-        faults, doubt, left = model.explain(offsets, faulty)
-    return faulty, faults, np.abs(faults) / (needed[faulty] * doubt)
+        faults, inflation, left = model.explain(offsets, faulty)
+    return faulty, faults, np.abs(faults) / (needed[faulty] * inflation)
 
 
 def _in_a_border(lines: np.ndarray, line: tuple[int, ...], inward: int) -> bool:

@@ -12,7 +12,7 @@ from ..._inputs.inputs import Voxels
 from ..._notices import Notice
 from .holes import Hole, holes_of
 from .hot import hot_voxels
-from .scene import BANDS, DEPTH, NOWHERE, Index, Scene, index_in, joined
+from .scene import BANDS, NOWHERE, Index, Scene, index_in, joined
 from .soft_edges import width_of_edge
 from .spectra import spectral_faults
 from .spots import rest_of_spots

@@ -12,7 +12,7 @@ from ..._arrays.morphology import bounding_box
 
 Index = tuple[np.ndarray, ...]
 
-DEPTH, ROWS, COLUMNS, BANDS = range(4)
+BANDS = 3
 NOWHERE: Index = (np.zeros(0, np.intp),) * 4
 _SAMPLED_PIXELS = 1200
 _CACHED_VOXELS = 2**19

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .holes import Hole, profiles
+from ..._arrays.profiles import profiles
+from .holes import Hole
 from .scene import Scene
 
 _CLEAR = 4  # steps from the mask to where the lesion has ended

@@ -10,7 +10,8 @@ from scipy import ndimage
 
 from ..._algebra.quantiles import quantiles
 from ..._arrays.morphology import dilate
-from .holes import MARGIN, Hole, profiles
+from ..._arrays.profiles import profiles
+from .holes import MARGIN, Hole
 from .scene import BANDS, Scene
 
 # Heights count from the surroundings' median, in units of the distance to their outer decile.
