@@ -212,6 +212,18 @@ def test_a_data_file_that_another_header_uses_is_left_alone(old, new, tmp_path):
     np.testing.assert_array_equal(read_one(tmp_path / f"a{old}").data, HEAD)
 
 
+@pytest.mark.parametrize("names", ["s%02d.raw 0 4 1", "LIST\ns00.raw\ns01.raw\ns02.raw\ns03.raw\ns04.raw"])
+def test_a_metaimage_with_a_file_for_each_slice(names, tmp_path):
+    for number, plane in enumerate(HEAD.T):
+        plane.astype("<i2").tofile(tmp_path / f"s{number:02}.raw")
+    header = f"NDims = 3\nDimSize = 6 7 5\nElementType = MET_SHORT\nElementDataFile = {names}\n"
+    (tmp_path / "a.mhd").write_text(header)
+    np.testing.assert_array_equal(read_one(tmp_path / "a.mhd").data, HEAD)
+    (tmp_path / "s03.raw").unlink()
+    with pytest.raises(FileError, match=r"expected 's03\.raw'"):
+        read(tmp_path / "a.mhd")
+
+
 def test_a_unit_adds_no_field_to_an_nrrd_header(tmp_path):
     write(tmp_path / "a.nrrd", Volume(HEAD, scale=(2, 2, 2), units=('m"\nbyte skip: 4', "m", "m")))
     data, header = nrrd.read(str(tmp_path / "a.nrrd"))

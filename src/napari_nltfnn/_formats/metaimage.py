@@ -4,7 +4,10 @@ SimpleITK writes only what is in memory whole, and drops fields such as Modality
 """
 
 import math
+import os
+import re
 import zlib
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +18,7 @@ from .._arrays.boxes import Box, box_shape
 from .._arrays.lazy import reordered, slabs
 from . import scans, stock
 from .declaration import VOXEL_SIZE, Format, Keeps
-from .errors import FileError, check_claim, check_fits, check_length, listed
+from .errors import LARGEST_HEADER, FileError, check_claim, check_fits, check_length, listed
 from .libraries import INSTALL, sitk
 from .raw import from_file
 from .streams import inflated_size
@@ -188,17 +191,35 @@ def _is_series(name: str) -> bool:
     return name.startswith("LIST") or "%" in name
 
 
+def _series(path: Path, name: str, start: int) -> Iterable[str]:
+    """The files of its slices: those that follow LIST, or a pattern with the first, the last and the step."""
+    if name.startswith("LIST"):
+        with path.open("rb") as file:
+            file.seek(start)
+            return filter(None, map(str.strip, os.fsdecode(file.read(LARGEST_HEADER)).splitlines()))
+    if not (match := re.fullmatch(r"([^%]*%\d{0,2}d[^%]*?)\s+(\d+)\s+(\d+)\s+([1-9]\d*)", name)):
+        raise ValueError(
+            f"expected a pattern of names with its first number, last number and step, not {name[:60]!r}"
+        )
+    return (match[1] % number for number in range(int(match[2]), int(match[3]) + 1, int(match[4])))
+
+
 def _check_voxels(path: Path, fields: dict[str, str], start: int, size: int) -> bool:
     """SimpleITK does not always notice a short or damaged file. Returns whether a box can be read alone."""
     name = fields["ElementDataFile"]
     if _is_series(name):
+        found = sum(scans.data_file_of(path, one).stat().st_size for one in _series(path, name, start))
+        if found < size and not _is_true(fields, "CompressedData"):
+            raise FileError(
+                f"{path} is truncated: expected {size:,} bytes in its files, and found {found:,}."
+            )
         return False
     if name.upper() != "LOCAL":
         path, start = scans.data_file_of(path, name), 0
     start = max(start, int(fields.get("HeaderSize", 0)))
     if not _is_true(fields, "CompressedData"):
         binary = _is_true(fields, "BinaryData", "True")
-        check_length(path, start + size * binary)
+        check_length(path, start + (size if binary else math.prod(map(int, fields["DimSize"].split()))))
         return binary
     check_fits(path, 2 * size)
     with path.open("rb") as file:
@@ -228,7 +249,10 @@ def _fetch(path: Path, plain: bool, box: Box) -> np.ndarray:
         box = (*[slice(None)] * count, *box[count:])
     else:
         check_fits(path, 8 * math.prod(reader.GetSize()))
-    block = sitk.GetArrayFromImage(reader.Execute())
+    try:
+        block = sitk.GetArrayFromImage(reader.Execute())
+    except RuntimeError:
+        raise ValueError("ITK cannot read its voxels") from None
     return np.asarray(block.transpose(*range(count - 1, -1, -1), *range(count, block.ndim))[box])
 
 

@@ -30,7 +30,7 @@ class _Series(NamedTuple):
 def recognises(path: Path) -> bool:
     if not path.is_dir():
         return _is_dicom(path)
-    return any(map(_is_dicom, path.iterdir())) or (
+    return any(map(_is_dicom, counted(listing(path), f"Searching {path.name}"))) or (
         not folder.recognises(path) and any(map(_is_dicom, islice(_files_under(path), 200)))
     )
 
