@@ -49,6 +49,11 @@ def test_slices_are_space_and_bands_are_not(share):
     assert not chosen(CUBE, gaps(CUBE.shape, share)).spatial
 
 
+def test_a_spectrum_that_is_noise_but_for_one_peak_is_found_by_its_shape():
+    counts = RANDOM.poisson(5 + 3000 * np.exp(-((np.arange(120) - 60) ** 2) / 8), (20, 22, 120))
+    assert chosen(counts).space == (0, 1)
+
+
 def test_names_say_what_is_space_but_z_gives_way_to_a_spectrum():
     assert chosen(HEAD, axes="XYZ").spatial and not chosen(HEAD, axes="XYT").spatial
     assert chosen(CUBE, axes="XYZ").space == (0, 1)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _FAINTLY_SHARED, _SHARED, _PLAINLY_SHARED = 0.005, 0.03, 0.1
 # An axis has to share this many times as much as the usual one to take its place.
 _LEAD = 1.6
+# The mean profile across a scan holds less of the variance than this, even across the edge of the head.
+_IN_PROFILE = 0.85
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,13 @@ def choose_axes(inputs: "Inputs", given: int | None) -> Axes:
     """The choice does not depend on the order in which the axes are stored."""
     shape, ranked, letters = inputs.shape, ranked_axes(inputs.shape), _letters(inputs.labels)
     likeness = cache(lambda: Likeness(inputs))
-    shared = cache(lambda axis: likeness().shared(axis))
+
+    @cache
+    def shared(axis: int) -> float:
+        # Noise can drown the fine detail of a spectrum, but not its shape.
+        is_spectrum = len(ranked) == 3 and likeness().in_profile(axis) > _IN_PROFILE
+        return max(likeness().shared(axis), 2 * _SHARED * is_spectrum)
+
     if len({shape[axis] for axis in ranked}) < len(ranked):
         ranked.sort(key=lambda axis: (shape[axis], likeness().roughness(axis)))
     ranked.sort(key=lambda axis: letters[axis] in ("X", "Y"))

@@ -35,15 +35,24 @@ class Likeness:
         low, high = np.quantile(known[:: known.size // 4000 | 1], [0.005, 0.995]) if known.size else (0, 0)
         values = (values.clip(low, high, out=values) - low) / ((high - low) or 1)
         self._values, self._weights = np.multiply(values, seen, dtype="f4", order="C"), seen.astype("f4")
+        self._raw = self._values
         # Gaps would turn the steps between the slices' means, along any axis, into noise.
         for kept in range(seen.ndim) if self._share < 0.9 else ():
             others = tuple(other for other in range(seen.ndim) if other != kept)
             sums, counts = (each.sum(others, keepdims=True) for each in (self._values, self._weights))
-            self._values -= self._weights * (sums / (counts + 1e-9))
+            self._values = self._values - self._weights * (sums / (counts + 1e-9))
 
     def roughness(self, axis: int) -> float:
         values, weights = np.moveaxis(self._values, axis, 0), np.moveaxis(self._weights, axis, 0)
         return float(np.abs(np.diff(values, axis=0) * weights[1:] * weights[:-1]).sum(dtype=np.float64))
+
+    def in_profile(self, axis: int) -> float:
+        """The share of the variance that the slices' means hold. One spectrum in every pixel holds most."""
+        others = tuple(other for other in range(self._raw.ndim) if other != axis)
+        sums, counts = (each.sum(others, np.float64) for each in (self._raw, self._weights))
+        level = sums.sum() ** 2 / max(counts.sum(), 1)
+        spread = np.square(self._raw).sum(dtype=np.float64) - level
+        return float((np.sum(sums**2 / np.maximum(counts, 1)) - level) / spread) if spread > 1e-6 else 0.0
 
     def shared(self, axis: int) -> float:
         """The mean squared correlation of the fine detail in far slices along `axis`, beyond chance."""
