@@ -5,6 +5,7 @@ import io
 import math
 import re
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.boxes import Box
-from ..._arrays.lazy import reordered
+from ..._arrays.lazy import LazyArray, reordered
 from .. import scans, stock
 from ..declaration import VOXEL_SIZE, Format, Keeps
 from ..errors import FileError, check_fits, check_length, listed
@@ -60,7 +61,19 @@ def read(path: Path, scratch: Path | None = None) -> list[Volume]:
     )
     if volume.axes:
         volume = volume.arranged("".join(sorted(volume.axes, key=f"{scans.LETTERS}S".index)))
-    return [volume]
+    return [_flattened(volume) if "Segment0_ID" in pairs and volume.axes == "XYZC" else volume]
+
+
+def _flattened(volume: Volume) -> Volume:
+    """3D Slicer stores segments that overlap in layers. They are read as one map of labels."""
+    shape = (*volume.data.shape[:3], 1)
+    data = LazyArray(shape, volume.data.dtype, partial(_fetch_highest, volume.data))
+    own = {"compressed": volume.header["compressed"]}
+    return replace(volume, data=data, header=own, unread=("layers of segments",)).arranged("XYZ")
+
+
+def _fetch_highest(layers: Any, box: Box) -> np.ndarray:
+    return np.asarray(layers[box[:3]].max(axis=3, keepdims=True))
 
 
 def unpack(volume: Volume, folder: Path) -> Any:
