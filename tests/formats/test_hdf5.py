@@ -60,7 +60,9 @@ def test_a_prisma_cube_has_its_wavelengths_and_goes_back_with_all_else(prisma, t
 
 
 def test_the_viewer_shows_bands_first_and_saves_them_as_they_were(prisma, viewer, told, tmp_path):
-    viewer.open(prisma, plugin="napari-nltfnn")
+    with h5py.File(prisma, "r+") as file:
+        file.update({f"Info/table{number}": np.eye(2) for number in range(8)})
+    assert len(viewer.open(prisma, plugin="napari-nltfnn")) == 3 and "9 maps" in told[0]
     layer = viewer.layers[f"PRS {FIELDS}/VNIR_Cube"]
     np.testing.assert_array_equal(layer.data, CUBE.transpose(1, 0, 2))
     write(tmp_path / "out.he5", io.volume_of(layer))

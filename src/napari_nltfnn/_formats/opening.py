@@ -96,10 +96,14 @@ def read_one(
             f"It holds {listed(volume.joins)} along its first axis. To take one alone, name it with {option}."
         )
         volume = replace(volume, joins=(), notes=(*volume.notes, note))
-    elif variable is None and (passed := [one.name for one in apart if one.aside and one is not volume]):
+    elif variable is None and (passed := [one.name for one in apart if one is not volume and _is_rival(one)]):
         note = f"Took {volume.name}. The file also holds {listed(passed)}, which {option} can name."
         volume = replace(volume, notes=(*volume.notes, note))
     return volume if lazy else _loaded([volume])[0]
+
+
+def _is_rival(volume: Volume) -> bool:
+    return volume.aside and volume.data.ndim > 2
 
 
 def _named(volumes: list[Volume], name: str) -> list[Volume]:

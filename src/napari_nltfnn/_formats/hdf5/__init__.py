@@ -42,6 +42,7 @@ def read(path: Path) -> list[Volume]:
                         "rounds": item.scaleoffset is not None and item.dtype.kind == "f",
                     },
                     details=("HDF5 attributes",) * bool(len(file.attrs) or set(item.attrs) - own),
+                    aside=item.ndim < 3,
                     attached=tuple(other for other in everything if other != name),
                 )
             )

@@ -23,6 +23,8 @@ from ..._formats.progress import watched
 from ..._formats.table import format_to_read
 from .io import LayerData, layer_data
 
+_MOST_MAPS = 8
+
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
     """Declines what is better left to another reader, such as a .dat with no ENVI header."""
@@ -85,6 +87,11 @@ def _is_ours(path: Path) -> bool:
 def _shown(volumes: list[Volume]) -> list[LayerData]:
     if vector := next((volume for volume in volumes if volume.data.ndim < 2), None):
         raise FileError(f"{vector.path} holds no image: expected an array with two axes or more.")
+    # A satellite's product has dozens of maps and tables beside its cubes.
+    maps = [volume for volume in volumes if volume.aside and volume.data.ndim < 3]
+    if _MOST_MAPS < len(maps) < len(volumes):
+        show_warning(f"Opened the volumes of {volumes[0].path}, and not its {len(maps)} maps and tables.")
+        volumes = [volume for volume in volumes if volume not in maps]
     for notice in dict.fromkeys(
         f"{one.path.name}: {note}" for one in volumes if one.path for note in one.notes
     ):
