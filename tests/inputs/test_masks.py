@@ -71,6 +71,10 @@ def test_a_mask_that_is_not_plain_is_read_as_meant_and_says_how(mask, note, lazy
         ndimage.label(gaps(X.shape, 0.05))[0],
         (1 + ROWS // 8 + 5 * (COLUMNS // 8)) * 9 * HEAD,
         SPOT * np.random.default_rng(0).choice([1, 2, 4, 8], SPOT.shape),
+        SPOT * np.random.default_rng(0).choice([1, 2, 128], SPOT.shape),
+        SPOT * np.array([1, 2, 128], "u1")[COLUMNS % 3],
+        SPOT * np.random.default_rng(0).choice([1, 3, 66, 129, 1024, 1027], SPOT.shape),
+        SPOT * 2 ** np.random.default_rng(0).integers(0, 8, SPOT.shape),
         SPOT * 0.25,
         SPOT * np.random.default_rng(0).uniform(3.1, 9, SPOT.shape),  # a statistical map, cut off at 3.1
         SPOT * np.int8(-1),

@@ -16,13 +16,13 @@ from .._damage import search
 from .._formats import Volume, rehearse, save_result, unpacked
 from .._formats.atomic import scratch_folder
 from .._inputs import check_shape
-from .._report import report_of
+from .._report import plain_error_in, report_of
 from .._settings import Settings
 from .._solvers import method_for
 from .._tiling import TiledRun, needs_tiles, tiles_folder
 from .._tiling.scores import scores_of
 from .inputs import inputs_of
-from .messages import progress_bar, tell
+from .messages import printable, progress_bar, tell
 
 
 def complete_file(
@@ -50,7 +50,7 @@ def complete_file(
     for warning in report["warnings"]:
         tell(f"warning: {path.name}: {warning}")
     if not arguments.quiet:
-        print("".join(c if c.isprintable() else "?" for c in _summary(report)), flush=True)
+        print(printable(_summary(report)), flush=True)
     return report
 
 
@@ -156,4 +156,5 @@ def _summary(report: dict[str, Any]) -> str:
         parts.append(
             f"true PSNR {found['psnr']:.2f} dB ({found['psnr_filled']:.2f} dB over the filled voxels)"
         )
-    return ", ".join(parts)
+    error = plain_error_in(report)
+    return ", ".join(parts) + (f". {error.sentence()}" if error else "")

@@ -8,14 +8,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arrays.boxes import BLOCK_VOXELS, Box, box_shape
+from .._arrays.boxes import BLOCK_VOXELS, Box, box_shape, boxes, compact_block, offset
 from .._arrays.lazy import Fetch, LazyArray, slabs
 from .errors import check_claim, check_fits, check_length, reading
+from .progress import activity, counted
+
+_CHUNKS_AT_ONCE = 512
 
 
 def write_raw(file: Any, data: Any, dtype: Any) -> None:
+    reached, done = activity("Writing the result"), 0
     for slab in slabs(data, dtype):
         file.write(slab.reshape(-1).view(np.uint8).data)
+        done += slab.size
+        reached(done / data.size)
 
 
 def from_file(path: Path, expected: str, shape: Sequence[int], dtype: Any, fetch: Fetch) -> LazyArray:
@@ -28,6 +34,33 @@ def _fetch_checked(path: Path, expected: str, dtype: np.dtype, fetch: Fetch, box
     check_fits(path, math.prod(box_shape(box)) * dtype.itemsize)
     with reading(path, expected):
         return fetch(box)
+
+
+def pieces_of(box: Box, chunks: Sequence[int]) -> list[Box]:
+    """Parts of a box that end where chunks do. Each has few enough voxels and chunks to take a moment."""
+    spans = list(zip(box, chunks, strict=True))
+    counts = [-(-part.stop // chunk) - part.start // chunk for part, chunk in spans]
+    together = compact_block(counts, min(max(1, BLOCK_VOXELS // math.prod(chunks)), _CHUNKS_AT_ONCE))
+    return [
+        tuple(
+            slice(
+                max(part.start, (part.start // chunk + some.start) * chunk),
+                min(part.stop, (part.start // chunk + some.stop) * chunk),
+            )
+            for (part, chunk), some in zip(spans, group, strict=True)
+        )
+        for group in boxes(counts, together)
+    ]
+
+
+def in_pieces(array: Any, box: Box, chunks: Sequence[int], words: str) -> np.ndarray:
+    """A box of a chunked array. Between the pieces, progress is shown and Ctrl-C is heard."""
+    if len(pieces := pieces_of(box, chunks)) == 1:
+        return np.asarray(array[box])
+    block = np.empty(box_shape(box), array.dtype)
+    for piece in counted(pieces, words):
+        block[offset(piece, box, inward=True)] = array[piece]
+    return block
 
 
 def raw_array(

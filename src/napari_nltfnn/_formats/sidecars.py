@@ -7,8 +7,10 @@ from pathlib import Path
 _AFTER_NAME = (".msk", ".aux.xml")
 _AFTER_STEM = (".tfw", ".tifw", ".wld", ".rpb", "_rpc.txt")
 # What else describes a volume, in the habits of scanners, cameras, ENVI, ArcGIS and satellite products.
-_OTHERS = (".hdr", ".prj", ".xml", ".imd", ".met", ".meta", ".clr", ".vat.dbf", ".enp", ".txt", "_mtl.txt")
-_OTHERS += ("_metadata.txt", "_metadata.xml", ".yaml", ".yml", ".tsv", ".csv", ".b", ".bmat", ".wvl")
+_OTHERS = (
+    *(".hdr", ".prj", ".xml", ".imd", ".met", ".meta", ".clr", ".vat.dbf", ".enp", ".txt", "_mtl.txt"),
+    *("_metadata.txt", "_metadata.xml", ".yaml", ".yml", ".tsv", ".b", ".bmat", ".wvl"),
+)
 
 
 def stem_of(path: Path) -> str:

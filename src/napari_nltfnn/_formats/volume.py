@@ -230,7 +230,9 @@ class Volume:
         echoes = self.coordinate(axis)
         own = {"b_values": self.b_values, "b_vectors": self.b_vectors}
         own["echo_times"] = echoes.values if echoes and "echo" in echoes.name.lower() else None
-        tables = {name: np.array(table, float) for name, table in own.items() if len(table or ()) == count}
+        tables: dict[str, Any] = {
+            name: np.array(table, float) for name, table in own.items() if len(table or ()) == count
+        }
         if self.path and self.path.name and not self.derived:
             tables |= scan_tables.tables(self.path, count, [] if notes is None else notes)
         return Acquisition(axis, **tables) if tables else None

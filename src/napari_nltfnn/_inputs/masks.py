@@ -1,7 +1,9 @@
 """Masks as people save them: which of their values mark a voxel, and how they lie over the data."""
 
+import math
+import operator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from .._arrays.boxes import Box, blocks
 from .._arrays.lazy import LazyArray, fetched, repeated
+from .._notices import Notice
 
 # Of a larger mask, only this many blocks are looked at to learn what kind it is.
 _MOST_BLOCKS = 64
@@ -86,15 +89,22 @@ def paint_of(colours: np.ndarray, opacity: np.ndarray | None, name: str, notes: 
         brightness = colours.max(axis=-1)[opacity > opacity.max() / 2]
         if brightness.min() == 0 < brightness.max():
             notes.append(
-                f"The {name} has both transparency and black. All that is not transparent counts as "
-                "marked, the black included."
+                Notice(
+                    "mask picture",
+                    f"The {name} has both transparency and black. All that is not transparent counts as "
+                    "marked, the black included.",
+                )
             )
         return opacity
     if not colours.any(axis=-1).all():
         return colours.max(axis=-1)
     usual = np.median(colours.reshape(-1, colours.shape[-1]), axis=0)
     notes.append(
-        f"The {name} has no black background, so what differs from its commonest colour counts as marked."
+        Notice(
+            "mask picture",
+            f"The {name} has no black background, so what differs from its commonest colour counts as "
+            "marked.",
+        )
     )
     return abs(colours - usual).max(axis=-1).round()
 
@@ -139,10 +149,17 @@ def _rule_for(mask: Any, name: str, notes: list[str], lossy: bool) -> _Rule:
             levels |= {float(marks.min()), float(marks.max()), *map(float, np.unique(some))}
             whole &= bool(values.dtype.kind != "f" or (some == np.rint(some)).all())
     if blanks and not levels and len(boxes) == len(everything):
-        notes.append(f"The {name} holds only 0 and NaN or no-data, so the NaN or no-data count as marked.")
+        notes.append(
+            Notice(
+                "mask values",
+                f"The {name} holds only 0 and NaN or no-data, so the NaN or no-data count as marked.",
+            )
+        )
         return _Rule(blanks_mark=True)
     if blanks:
-        notes.append(f"The {name} is NaN or no-data in places. Those count as not marked.")
+        notes.append(
+            Notice("mask values", f"The {name} is NaN or no-data in places. Those count as not marked.")
+        )
     top = max(levels, default=0)
     may_fade = len(levels) > 2 and 0 < top < np.inf and (not whole or top >= _LOWEST_SCALE)
     may_fade &= min(levels, default=0) < _FAINTEST_OF_A_FADE * top
@@ -150,22 +167,48 @@ def _rule_for(mask: Any, name: str, notes: list[str], lossy: bool) -> _Rule:
     lossy |= two_ended and levels >= _RIPPLES
     least = _RIPPLES_SHARE if two_ended and len(levels) > 5 else _BORDERING_SHARE
     half = 0.5 if 1 < top < _OVERSHOOT and min(levels) < 0 else top / 2
+    may_fade &= lossy or not (whole and _are_bit_flags(levels))
     if may_fade and (lossy or _bordering_share(mask, boxes, half) > least):
         notes.append(
-            f"The {name} is not binary: it has faint values, as a probability map or a smoothed or JPEG "
-            f"picture has. Only values from the threshold {half:.3g} up count as marked."
+            Notice(
+                "mask values",
+                f"The {name} is not binary: it has faint values, as a probability map or a smoothed or JPEG "
+                f"picture has. Only values from the threshold {half:.3g} up count as marked.",
+            )
         )
         return _Rule(half)
     if min(levels, default=0) < 0 < top:
-        notes.append(f"The {name} has negative and positive values. Both count as marked.")
+        notes.append(
+            Notice("mask values", f"The {name} has negative and positive values. Both count as marked.")
+        )
     elif top in _DOUBTFUL_LABELS and len(levels) > 1 and max(levels - {top}) < _LOWEST_SCALE:
         notes.append(
-            f"The {name} holds {top:g} beside small labels. That is often a code for no-data, "
-            "but here it counts as marked."
+            Notice(
+                "mask values",
+                f"The {name} holds {top:g} beside small labels. That is often a code for no-data, "
+                "but here it counts as marked.",
+            )
         )
     elif lossy and 0 < top < _LOWEST_SCALE:
-        notes.append(f"The {name} is a lossy picture with faint values, so its edges may have moved.")
+        notes.append(
+            Notice(
+                "mask values",
+                f"The {name} is a lossy picture with faint values, so its edges may have moved.",
+            )
+        )
     return _Rule()
+
+
+def _are_bit_flags(levels: set[float]) -> bool:
+    """Shades use all the bits of their scale, in any mixture. Flags leave some unused, or have each alone."""
+    if not levels or min(levels) < 0 or max(levels) == np.inf:
+        return False
+    codes = {int(level) for level in levels}
+    step = math.gcd(*codes) or 1
+    codes = {code // step for code in codes}
+    top, used = max(codes), reduce(operator.or_, codes)
+    bits = {1 << place for place in range(top.bit_length())}
+    return used != sum(bits) or (bits <= codes and top != used and len(codes) < top / 2)
 
 
 def _bordering_share(mask: Any, boxes: list[Box], half: float) -> float:

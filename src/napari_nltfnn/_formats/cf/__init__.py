@@ -4,7 +4,7 @@ Values are read as stored: `scale_factor` and `add_offset` stay attributes, so o
 """
 
 from .conventions import DIALECT, GAINS, MARKS
-from .reading import RAW, variable_names, variable_of, volumes
+from .reading import RAW, check_axis, tidied, variable_names, variable_of, volumes
 from .writing import KEEPS, dataset_of, drops, finished, source_variable
 
 __all__ = [
@@ -13,10 +13,12 @@ __all__ = [
     "KEEPS",
     "MARKS",
     "RAW",
+    "check_axis",
     "dataset_of",
     "drops",
     "finished",
     "source_variable",
+    "tidied",
     "variable_names",
     "variable_of",
     "volumes",

@@ -15,7 +15,7 @@ def valid_range_of(attributes: Mapping[str, Any], dtype: np.dtype) -> tuple[floa
     """None too where it is not in the stored values' terms, as some packed products give it."""
     ends = attributes.get("valid_range") or [attributes.get("valid_min"), attributes.get("valid_max")]
     usable = (int, float) if dtype.kind == "f" else (int,)
-    if not isinstance(ends, list) or len(ends) != 2 or "_Unsigned" in attributes:
+    if not isinstance(ends, list) or len(ends) != 2:
         return None
     low, high = (
         end if type(end) in usable else far for end, far in zip(ends, (-np.inf, np.inf), strict=True)

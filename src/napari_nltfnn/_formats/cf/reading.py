@@ -4,20 +4,49 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.lazy import mapped
+from ..errors import FileError
 from ..units import is_length, is_time, symbol
 from ..versioned import plain
 from ..volume import Coordinate, MapGrid, Volume, letters_for, marks, offered
 from .conventions import DIALECT, LONGITUDE_LATITUDE, MARKS, valid_range_of
 
 # How xarray is asked for what is stored.
-RAW = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False, "decode_coords": "all"}
+RAW = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False, "decode_coords": True}
 
 _LOCATIONS = ("lat", "lon", "latitude", "longitude", "glt_x", "glt_y")
+# Attributes that name other variables. Those of the first kind describe the grid, and are no volumes.
+_OF_THE_GRID = ("bounds", "climatology", "grid_mapping", "cell_measures", "geometry")
+_TERMS = "formula_terms"
+# Its coordinates are loaded, and no time series is as long.
+_LONGEST_AXIS = 2**22
+
+
+def tidied(groups: Mapping[str, Any]) -> dict[str, Any]:
+    """With the variables that describe the grid as coordinates.
+
+    xarray can do this, but fails on free text, and hides a sea level or a pressure that a formula names.
+    """
+    datasets = {}
+    for group, dataset in groups.items():
+        named: set[str] = set()
+        for variable in dataset.variables.values():
+            for key in variable.attrs.keys() & {*_OF_THE_GRID, _TERMS}:
+                if words := {*str(variable.attrs[key]).replace(":", " ").split()} & {*dataset.variables}:
+                    variable.encoding[key] = variable.attrs.pop(key)
+                    named |= words if key != _TERMS else set()
+        datasets[group] = dataset.set_coords(sorted(named))
+    return datasets
+
+
+def check_axis(path: Path, name: str, length: int) -> None:
+    if length > _LONGEST_AXIS:
+        raise FileError(f"{path} claims {length:,} values along {name!r}. The limit is {_LONGEST_AXIS:,}.")
 
 
 def volumes(groups: Mapping[str, Any], voxels: Callable[[str, Any], Any]) -> list[Volume]:
@@ -64,9 +93,13 @@ def _volume(groups: Mapping[str, Any], group: str, leaf: str, data: Any) -> Volu
     letters = _letters(variable.dims, along)
     stored = [np.ravel(variable.attrs[key]) for key in MARKS if key in variable.attrs]
     numbers = [mark for values in stored if values.dtype.kind in "iuf" for mark in values]
-    if data.dtype.kind == "u" and variable.dtype.kind == "i":
-        numbers = [int(mark) % 2 ** (8 * data.dtype.itemsize) for mark in numbers]
     values = _attributes(variable.attrs)
+    if data.dtype.kind == "u" and variable.dtype.kind == "i":  # its attributes are stored as signed too
+        span = 2 ** (8 * data.dtype.itemsize)
+        numbers = [int(mark) % span for mark in numbers if np.isfinite(mark)]
+        for key in values.keys() & {"valid_range", "valid_min", "valid_max"}:
+            if (ends := np.array(values[key])).dtype.kind == "i":
+                values[key] = ends.astype(data.dtype).tolist() if ends.max() < span else values[key]
     limits, projection = valid_range_of(values, data.dtype), _attributes(_grid_mapping(variable))
     described = values.keys() - {*MARKS, "scale_factor", "add_offset"} or groups["/"].attrs
     present = {
@@ -96,11 +129,16 @@ def _volume(groups: Mapping[str, Any], group: str, leaf: str, data: Any) -> Volu
         },
         value_header=values,
         details=tuple(what for what, has in present.items() if has),
+        aside=leaf in _terms(groups[group]),
         attached=(
             *(other for other in variable_names(groups) if other != name),
             *(str(key) for key, value in variable.coords.items() if value.ndim > 1),
         ),
     )
+
+
+def _terms(dataset: Any) -> set[str]:
+    return {word for one in dataset.variables.values() for word in str(one.encoding.get(_TERMS, "")).split()}
 
 
 def _along(groups: Mapping[str, Any], group: str, dimension: str, length: int) -> Any:

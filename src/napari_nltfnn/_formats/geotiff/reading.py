@@ -3,22 +3,29 @@
 import math
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.boxes import Box
-from ..errors import check_length
+from ..envi import header_text
+from ..errors import FileError, check_length
 from ..libraries import tifffile
+from ..pairs import header_beside
 from ..raw import from_file
+from ..stock import Item, in_words, items
+from ..tiff.tags import carried, photometric_of, stock_of
 from ..units import symbol
 from ..volume import MapGrid, Volume, marks
+from . import extras
 from .gdal import PER_BAND, opened, window_of
 
 _LAYOUT = ("tiled", "blockxsize", "blockysize", "interleave")
 # GDAL's metadata domains that describe the storage, or that are written another way.
 _DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")
+_TRANSLATED = ("AREA_OR_POINT", "wavelength", "wavelength_units")
 
 
 def read(path: Path) -> list[Volume]:
@@ -30,8 +37,11 @@ def read(path: Path) -> list[Volume]:
             (page.samplesperpixel, page.imagelength, page.imagewidth),
             page.dtype,
         )
+        tags, (reading, unusual) = extras.other_tags(page), photometric_of(page)
     with opened(path) as file:
         colours = [colour.name for colour in file.colorinterp]
+        notes = ["Its values index a colour table. If they are classes, a fill between them means nothing."]
+        notes *= "palette" in colours
         alpha = _alpha_band(file, colours)
         rgb = colours == ["red", "green", "blue", *["alpha"] * (alpha is not None)]
         letters = letters if rgb else letters.replace("S", "C")
@@ -39,11 +49,17 @@ def read(path: Path) -> list[Volume]:
         masked &= alpha is not None or "alpha" not in colours
         dtype = np.dtype(file.dtypes[0] if dtype is None or dtype.kind != "c" else dtype)
         header, values = _headers(file, colours)
+        header["tiff tags"], values["band tables"] = carried(tags), extras.band_tables(path)
+        values["white is zero"] = reading == 0
+        bands = _bands(values, file.descriptions)
+        bands |= {
+            name: value for name, value in _from_envi(path, file.count, notes).items() if not bands.get(name)
+        }
         volume = Volume(
             from_file(path, "GeoTIFF", shape, dtype, partial(_fetch, path)),
             axes="SYX" if rgb else "CYX",
             **_geometry(file),
-            **_bands(values["band tags"], file.descriptions),
+            **bands,
             **marks([] if file.nodata is None else [file.nodata], dtype),
             lost=from_file(path, "GeoTIFF", shape, bool, partial(_fetch_hidden, path, alpha))
             if masked
@@ -52,10 +68,9 @@ def read(path: Path) -> list[Volume]:
             header=header | {"letters": letters},
             value_header=values | {"alpha": alpha},
             details=_details(header, values),
-            notes=(
-                "Its values index a colour table. If they are classes, a fill between them means nothing.",
-            )
-            * ("palette" in colours),
+            stock=_stock(header, values) + stock_of([tags]) + unusual,
+            unread=tuple(in_words(stock_of([[tag for tag in tags if tag[3] is None]]))),
+            notes=tuple(notes),
         )
     return [volume.arranged(letters)]
 
@@ -101,12 +116,51 @@ def _geometry(file: Any) -> dict[str, Any]:
     }
 
 
-def _bands(tags: list[dict[str, str]], names: tuple[str | None, ...]) -> dict[str, Any]:
+def _bands(values: dict[str, Any], names: tuple[str | None, ...]) -> dict[str, Any]:
     fields: dict[str, Any] = {"band_names": tuple(name or "" for name in names) if any(names) else None}
+    with suppress(KeyError, ValueError):  # GDAL's own place for them
+        imagery = [domains["IMAGERY"] for domains in values["band domains"]]
+        fields["wavelengths"] = tuple(float(band["CENTRAL_WAVELENGTH_UM"]) for band in imagery)
+        fields["wavelength_unit"] = "µm"
     with suppress(KeyError, ValueError):
+        tags = values["band tags"]
         fields["wavelengths"] = tuple(float(band["wavelength"]) for band in tags)
         fields["wavelength_unit"] = symbol(tags[0].get("wavelength_units", ""))
     return fields
+
+
+def _from_envi(path: Path, count: int, notes: list[str]) -> dict[str, Any]:
+    """ENVI keeps the wavelengths and the bad bands of a TIFF in a header beside it."""
+    try:
+        fields = header_text.parse(header)[0] if (header := header_beside(path)) else {}
+    except (FileError, OSError):
+        return {}
+    if not header or "tiff" not in header_text.word(fields, "file type").lower():
+        return {}
+    found: dict[str, Any] = {}
+    if len(wavelengths := header_text.numbers(fields.get("wavelength", "")) or ()) == count:
+        unit = symbol(header_text.word(fields, "wavelength units"))
+        found |= {"wavelengths": tuple(wavelengths), "wavelength_unit": unit}
+    if len(flags := header_text.numbers(fields.get("bbl", "")) or ()) == count and not all(flags):
+        found["bad_slices"] = tuple(band for band, good in enumerate(flags) if not good)
+        notes.append(f"The bad bands that {header.name} lists count as missing. That header is not updated.")
+    return found
+
+
+def _stock(header: dict[str, Any], values: dict[str, Any]) -> tuple[Item, ...]:
+    found: dict[str, Any] = {}
+    bands = [
+        {"": tags, **domains}
+        for tags, domains in zip(values["band tags"], values["band domains"], strict=True)
+    ]
+    for band, domains in enumerate([header["tags"], *bands]):
+        for domain, tags in domains.items():
+            # Those of TIFF's own tags are listed under their own names.
+            for key in (key for key in tags if key not in _TRANSLATED and not key.startswith("TIFFTAG_")):
+                name = key if domain in ("", key) else f"{key} in {domain}"
+                found.setdefault(name, []).append([band, "".join(tags[key].split())])
+    tables = (items("tables in .aux.xml", {kind: [band, xml]}) for band, kind, xml in values["band tables"])
+    return (*items("GeoTIFF tags", found), *chain(*tables))
 
 
 def _headers(file: Any, colours: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -130,6 +184,10 @@ def _headers(file: Any, colours: list[str]) -> tuple[dict[str, Any], dict[str, A
             {key: value for key, value in file.tags(band).items() if not key.startswith("STATISTICS_")}
             for band in file.indexes
         ],
+        "band domains": [
+            {name: file.tags(band, ns=name) for name in file.tag_namespaces(band) if name not in _DERIVED}
+            for band in file.indexes
+        ],
         **{name: list(getattr(file, name)) for name in PER_BAND},
     }
     if "palette" in colours:
@@ -138,13 +196,15 @@ def _headers(file: Any, colours: list[str]) -> tuple[dict[str, Any], dict[str, A
 
 
 def _details(header: dict[str, Any], values: dict[str, Any]) -> tuple[str, ...]:
-    tags = {key for domain in (*header["tags"].values(), *values["band tags"]) for key in domain}
+    domains = (*header["tags"].values(), *values["band tags"], *values["band domains"])
+    tags = {key for domain in domains for key in domain if not key.startswith("TIFFTAG_")}
     present = {
         "RPCs": header["rpcs"],
         "ground control points": header["gcps"],
         "colour table": "colormap" in values,
         "scale and offset of the values": set(values["scales"]) != {1} or any(values["offsets"]),
         "unit of the values": any(values["units"]),
-        "GeoTIFF tags": tags - {"AREA_OR_POINT", "wavelength", "wavelength_units"},
+        "GeoTIFF tags": tags - {*_TRANSLATED},
+        "TIFF tags": header["tiff tags"],
     }
     return tuple(name for name, has in present.items() if has)

@@ -11,6 +11,7 @@ from ..._arrays.lazy import mapped, repeated
 from ..declaration import Keeps
 from ..libraries import Library, rasterio
 from ..volume import Volume, storage_type
+from . import extras
 from .gdal import PER_BAND, environment, opened, window_of
 
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
@@ -59,6 +60,11 @@ def write(path: Path, volume: Volume) -> None:
             Library("rasterio.shutil").copy(
                 draft, path, driver="COG", blocksize=options.get("blockxsize", 512), **packing
             )
+        for file in (draft, draft.with_name(f"{draft.name}.aux.xml")):
+            file.unlink(missing_ok=True)
+    else:  # the directory of a cloud-optimised file has to stay at its front
+        extras.add_tags(path, header.get("tiff tags", []))
+    extras.add_band_tables(path, values.get("band tables", []))
 
 
 def drops(volume: Volume) -> list[str]:
@@ -85,6 +91,8 @@ def _options(volume: Volume, dtype: np.dtype) -> dict[str, Any]:
     options["photometric"] = "rgb" if colours[:3] == ["red", "green", "blue"] else "minisblack"
     if "colormap" in values and dtype.name in ("uint8", "uint16"):
         options["photometric"] = "palette"
+    if values.get("white is zero"):
+        options["photometric"] = "miniswhite"
     if compress := header.get("compress"):  # the observed pixels have to stay exact
         options["compress"] = compress if compress in _LOSSLESS else "deflate"
     if values.get("predictor", 1) > 1:
@@ -99,12 +107,22 @@ def _options(volume: Volume, dtype: np.dtype) -> dict[str, Any]:
     return options
 
 
+def _set_tags(file: Any, band: int, domain: str, tags: dict[str, str]) -> None:
+    if domain.startswith("xml:"):
+        # Such a domain is one document, and rasterio writes only key=value. So it is cut at its first =.
+        tags = {key: rest for key, equals, rest in (text.partition("=") for text in tags.values()) if equals}
+    file.update_tags(band, ns=domain or None, **{key: tags[key] for key in tags if key not in ("ns", "bidx")})
+
+
 def _describe(file: Any, volume: Volume) -> None:
     values = volume.value_header
     for domain, tags in volume.header.get("tags", {}).items():
-        file.update_tags(ns=domain or None, **{key: tags[key] for key in tags.keys() - {"ns", "bidx"}})
+        _set_tags(file, 0, domain, tags)
     for band, tags in enumerate(values.get("band tags", ()), 1):
-        file.update_tags(band, **tags)
+        _set_tags(file, band, "", tags)
+    for band, domains in enumerate(values.get("band domains", ()), 1):
+        for domain, tags in domains.items():
+            _set_tags(file, band, domain, tags)
     for band, wavelength in enumerate(volume.wavelengths or (), 1):
         if "wavelength" not in file.tags(band):
             file.update_tags(band, wavelength=repr(wavelength), wavelength_units=volume.wavelength_unit)
@@ -113,6 +131,8 @@ def _describe(file: Any, volume: Volume) -> None:
     for name in PER_BAND:
         if name in values and values[name] != list(getattr(file, name)):
             setattr(file, name, [value or "" for value in values[name]] if name == "units" else values[name])
+    if values.get("white is zero"):  # GDAL shows that as a colour table
+        return
     if "colormap" in values and file.dtypes[0] in ("uint8", "uint16"):
         file.write_colormap(1, dict(enumerate(map(tuple, values["colormap"]))))
     elif "colours" in values and "colormap" not in values:

@@ -2,7 +2,6 @@
 
 import gzip
 import logging
-import shutil
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,25 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.boxes import Box
 from ..._arrays.lazy import mapped, reordered, slabs
 from ..declaration import VOXEL_SIZE, Format, Keeps
-from ..errors import FileError
 from ..libraries import nibabel
 from ..logs import captured
 from ..pairs import header_beside, header_start
-from ..raw import from_file, raw_array, write_raw
+from ..raw import raw_array, write_raw
+from ..streams import Stream, packed_array
 from ..volume import Volume, storage_type
 from . import headers
 
 _AXES = "XYZTCUV"
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
-_RGB = np.dtype([("R", "u1"), ("G", "u1"), ("B", "u1")])
-# Deflate cannot pack more tightly than this.
-_BEST_COMPRESSION = 1032
+# The types of packed colour, by their number of channels.
+_COLOURS = {len(names): np.dtype([(name, "u1") for name in names]) for names in ("RGB", "RGBA")}
 
 
-def read(path: Path) -> list[Volume]:
+def read(path: Path, scratch: Path | None = None) -> list[Volume]:
+    """A compressed file is unpacked into `scratch`, if that is given."""
     if _has_own_suffix(path):
         with path.open("rb") as file:  # browsers and archives pack and unpack without renaming
             if (packed := file.read(2) == b"\x1f\x8b") != (path.suffix.lower() == ".gz"):
@@ -41,9 +39,9 @@ def read(path: Path) -> list[Volume]:
     header: Any = image.header
     if not hasattr(header, "extensions"):  # Analyze, NIfTI's forerunner
         header = nibabel.Nifti1Image(proxy, image.affine).header
-    data = _stored_values(Path(image.file_map["image"].filename), proxy)
+    data = _stored_values(Path(image.file_map["image"].filename), proxy, scratch)
     values: dict[str, Any] = {name: header[name].item() for name in ("cal_min", "cal_max", "intent_code")}
-    if (proxy.slope, proxy.inter) != (1, 0) and proxy.dtype != _RGB:
+    if (proxy.slope, proxy.inter) != (1, 0) and not proxy.dtype.names:
         values |= {"slope": float(proxy.slope), "intercept": float(proxy.inter), "type": data.dtype.name}
         data = mapped(partial(_real, values), np.float64, data)
     count = len(image.shape)
@@ -63,9 +61,7 @@ def read(path: Path) -> list[Volume]:
 
 def unpack(volume: Volume, folder: Path) -> Any:
     assert volume.path is not None
-    with gzip.open(volume.path) as packed, (folder / "voxels.nii").open("wb") as file:
-        shutil.copyfileobj(packed, file)
-    return read(folder / "voxels.nii")[0].data
+    return read(volume.path, folder)[0].data
 
 
 def recognises(path: Path) -> bool:
@@ -109,7 +105,7 @@ def write(*arguments: Any) -> None:
     if scaled:
         data = mapped(partial(_stored, values), values["type"], data)
     dtype = storage_type(data.dtype, _TYPES)
-    header.set_data_dtype(_RGB if rgb else dtype)
+    header.set_data_dtype(_COLOURS[data.shape[0]] if rgb else dtype)
     header.set_slope_inter(*((values["slope"], values["intercept"]) if scaled else (1, 0)))
     for name in ("cal_min", "cal_max", "intent_code"):
         header[name] = values.get(name) or 0
@@ -145,28 +141,16 @@ def _is_pair(path: Path) -> bool:
     return any(int.from_bytes(header_start(path, 4), order) in (348, 540) for order in ("little", "big"))
 
 
-def _stored_values(path: Path, proxy: Any) -> Any:
-    rgb = proxy.dtype == _RGB
-    shape, dtype = ((3, *proxy.shape), np.dtype("u1")) if rgb else (proxy.shape, proxy.dtype)
+def _stored_values(path: Path, proxy: Any, scratch: Path | None) -> Any:
+    rgb = proxy.dtype in _COLOURS.values()
+    shape, dtype = (
+        ((proxy.dtype.itemsize, *proxy.shape), np.dtype("u1")) if rgb else (proxy.shape, proxy.dtype)
+    )
     if path.suffix.lower() == ".gz":
-        data = from_file(
-            path, "NIfTI", shape, dtype, partial(_fetch_compressed, path, shape, dtype, proxy.offset)
-        )
-        if data.nbytes > _BEST_COMPRESSION * path.stat().st_size:
-            raise FileError(f"{path} is truncated: it is too small for its shape, {proxy.shape}.")
+        data = packed_array(Stream(path, "gzip"), "NIfTI", shape, dtype, proxy.offset, "F", scratch)
     else:
         data = raw_array(path, shape, dtype, proxy.offset, "F")
     return reordered(data, [*range(1, data.ndim), 0]) if rgb else data
-
-
-def _fetch_compressed(
-    path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, box: Box
-) -> np.ndarray:
-    with gzip.open(path) as file:
-        block = nibabel.arrayproxy.ArrayProxy(file, (shape, dtype, offset), mmap=False)[box]
-        if all(part.stop == length for part, length in zip(box, shape, strict=True)):
-            file.read(2**16)  # gzip verifies its checksum only at the end
-    return block
 
 
 def _real(values: dict[str, Any], stored: np.ndarray) -> np.ndarray:
@@ -192,7 +176,7 @@ def _in_file_order(volume: Volume) -> Volume:
     plane, others = volume.axes[:2], volume.axes[2:]
     # Packed colour varies fastest of all.
     colour = "S" if "S" in others and volume.data.dtype == np.uint8 else ""
-    if colour and volume.data.shape[volume.axes.index("S")] != 3:
+    if colour and volume.data.shape[volume.axes.index("S")] not in ((3, 4) if volume.header else (3,)):
         colour = ""
     if volume.header and set(others) <= set(_AXES + colour):
         last = max(_AXES.find(axis) for axis in volume.axes)

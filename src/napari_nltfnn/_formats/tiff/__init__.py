@@ -3,7 +3,7 @@
 from .. import sidecars
 from ..declaration import VOXEL_SIZE, Format, Keeps
 from .reading import parts, read
-from .writing import objection, write
+from .writing import drops, objection, write
 
 FORMAT = Format(
     "tiff",
@@ -12,6 +12,7 @@ FORMAT = Format(
     read,
     write,
     (*VOXEL_SIZE, Keeps.NODATA),
+    drops,
     objection=objection,
     sidecars=lambda path, volume: sidecars.outdated(path),
     parts=parts,

@@ -1,5 +1,7 @@
 """The XML inside an OME-TIFF. It is edited in place, so that what it says about the experiment stays."""
 
+import math
+import re
 from typing import Any
 from xml.dom import minidom
 
@@ -40,6 +42,26 @@ def says_more_than_sizes(xml: str) -> bool:
     bare = {"OME", "Image", "Pixels", "Channel", "LightPath", "TiffData", "UUID"}
     named = any(channel.hasAttribute("Name") for channel in _named(document, "Channel"))
     return named or any(element.localName not in bare for element in _named(document, "*"))
+
+
+def contents(xml: str) -> list[Any]:
+    """What it says, apart from how the voxels are stored and how large they are."""
+    return [
+        [
+            one.localName,
+            dict(one.attributes.items()),
+            [text.data.strip() for text in one.childNodes if text.nodeValue and text.data.strip()],
+        ]
+        for one in _named(minidom.parseString(xml), "*")
+        if one.localName not in ("OME", "Pixels", "TiffData", "UUID")
+    ]
+
+
+def claims(xml: str) -> tuple[int, int]:
+    """The planes that it declares, and the files that it spreads them over."""
+    images = re.findall(r"<(?:\w+:)?Pixels\s[^>]*", xml)
+    planes = sum(math.prod(map(int, re.findall(r"\bSize[ZCT]\s*=\s*[\"']\s*(\d+)", one))) for one in images)
+    return planes, max(1, len(set(re.findall(r"\bFileName\s*=\s*[\"']([^\"']*)", xml))))
 
 
 def size_attributes(volume: Volume) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From a TIFF's series of pages to volumes."""
 
 import logging
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,28 +13,18 @@ import numpy as np
 
 from ..._arrays.boxes import Box, box_shape
 from ..._arrays.lazy import repeated
-from ..errors import FileError, check_length, listed
+from ..errors import FileError, check_fits, check_length
 from ..libraries import INSTALL, rasterio, tifffile, zarr
 from ..logs import captured
-from ..raw import from_file, raw_array
-from ..volume import Volume, marks, voxel_size
+from ..raw import from_file, in_pieces, raw_array
+from ..volume import Volume, marks
 from . import ome_xml
-from .tags import (
-    GDAL_METADATA,
-    GDAL_NODATA,
-    GDAL_TAGS,
-    PLACE_TAGS,
-    RESOLUTION_UNITS,
-    REWRITTEN_TAGS,
-    TEXT_TAGS,
-    as_json,
-    tag_as_json,
-    unescaped,
-)
+from .metadata import details, metadata_of
+from .tags import GDAL_NODATA
 
-_LOSSLESS = (5, 8, 32773, 32946, 34925, 50000)  # LZW, Deflate, PackBits, Deflate, LZMA, Zstandard
-_IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_IMAGEJ_VALUES = ("min", "max", "Ranges", "cf", "c0", "c1", "vunit")
+# An acquisition may have been cut short, but not to less than this share of so many planes.
+_LEAST_HELD, _MANY_PLANES = 0.01, 1000
+_LARGEST_AT_ONCE = 2**27
 
 
 def read(path: Path) -> list[Volume]:
@@ -49,49 +40,46 @@ def read(path: Path) -> list[Volume]:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """A stack that tifffile wrote a page at a time would read as one series a page."""
     with tifffile.TiffFile(path) as file:
-        kinds = {(series.kind, series.axes, series.shape, series.dtype) for series in file.series}
-        if (
-            len(file.series) < 2
-            or len(kinds) > 1
-            or kinds.pop()[:2] not in (("shaped", "YX"), ("shaped", "YXS"))
-        ):
+        _check_planes(path, file)
+        if not (overruled := _misleading_dialect(path, file)):
             yield file
             return
-    with tifffile.TiffFile(path, is_shaped=False) as file:
+    with tifffile.TiffFile(path, **{overruled: False}) as file:
         yield file
+
+
+def _misleading_dialect(path: Path, file: Any) -> str:
+    """tifffile's name for it."""
+    kinds = {(series.kind, series.axes, series.shape, series.dtype) for series in file.series}
+    if len(kinds) != 1:
+        return ""
+    kind, axes, shape, _ = kinds.pop()
+    if kind == "mmstack" and file.is_ome:  # Micro-Manager's index would hide the OME-XML
+        with captured("tifffile", logging.ERROR), tifffile.TiffFile(path, is_mmstack=False) as other:
+            same = [(one.kind, one.axes, one.shape) for one in other.series] == [("ome", axes, shape)]
+            return "is_mmstack" * (same and len(file.series) == 1)
+    # A stack that tifffile wrote a page at a time would read as one series a page.
+    return "is_shaped" * (len(file.series) > 1 and kind == "shaped" and axes in ("YX", "YXS"))
+
+
+def _check_planes(path: Path, file: Any) -> None:
+    """tifffile makes an object of every plane that an OME-TIFF declares."""
+    if not file.is_ome:
+        return
+    planes, files = ome_xml.claims(file.ome_metadata or "")
+    if planes > _MANY_PLANES and planes * _LEAST_HELD > files * file.pages.first.samplesperpixel * len(
+        file.pages
+    ):
+        raise FileError(
+            f"{path} is truncated or damaged: it declares {planes:,} planes, and holds {len(file.pages):,}."
+        )
 
 
 def _volume(path: Path, file: Any, index: int) -> Volume:
     series = file.series[index]
     page = series.keyframe
-    header: dict[str, Any] = {"kind": series.kind, "axes": series.axes, "photometric": int(page.photometric)}
-    values: dict[str, Any] = {"extrasamples": list(map(int, page.extrasamples))}
-    if series.kind == "ome":
-        header["ome"] = ome_xml.of_image(file.ome_metadata, index)
-        sizes = ome_xml.sizes(header["ome"])
-    else:
-        described = file.imagej_metadata if series.kind == "imagej" else {}
-        if series.kind == "shaped":
-            described = file.shaped_metadata[index]
-        elif series.kind != "imagej" and not file.is_ome:
-            header["description"] = "" if page.shaped_description else page.description
-        described = {key: as_json(value) for key, value in described.items()}
-        kept = {
-            key: value for key, value in described.items() if key not in (*_IMAGEJ_LAYOUT, "shape", "axes")
-        }
-        values["described"] = {key: kept.pop(key) for key in _IMAGEJ_VALUES if key in kept}
-        header["described"] = {key: value for key, value in kept.items() if value is not None}
-        sizes = _sizes(page, described)
-    header["geotiff"] = [tag_as_json(page.tags[code]) for code in PLACE_TAGS if code in page.tags]
-    header["tags"] = [tag_as_json(page.tags[code]) for code in TEXT_TAGS if code in page.tags]
-    header["compression"] = (
-        int(page.compression) if page.compression in _LOSSLESS else 8 * (page.compression > 1)
-    )
-    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None:
-        values["colormap"] = page.colormap.tolist()
-    values["tags"] = [tag_as_json(page.tags[GDAL_METADATA])] if GDAL_METADATA in page.tags else []
+    header, values, sizes, stock, unread = metadata_of(file, index)
     axes = _axes(series)
     letters = axes or series.axes
     return Volume(
@@ -105,8 +93,9 @@ def _volume(path: Path, file: Any, index: int) -> Volume:
         lossy=page.compression in (6, 7),
         header=header | {"letters": axes},
         value_header=values,
-        details=_details(header, values),
-        unread=_unread(file, series),
+        details=details(header, values),
+        unread=unread,
+        stock=stock,
         left_out=tuple(name for name in _images(file) if name not in ("", f"series{index}")),
         packed=series.dataoffset is None and not page.is_tiled,
         notes=(f"Masks and sidecar files of a GeoTIFF are read only with rasterio: {INSTALL}.",)
@@ -136,30 +125,6 @@ def _lost_planes(series: Any) -> Any:
     return repeated(absent, series.shape)
 
 
-def _details(header: dict[str, Any], values: dict[str, Any]) -> tuple[str, ...]:
-    sizes = {"unit", "yunit", "zunit", "tunit", "spacing", "finterval", "mode", "loop"}
-    present = {
-        "GeoTIFF tags": header["geotiff"] or values["tags"],
-        "OME metadata": "ome" in header and ome_xml.says_more_than_sizes(header["ome"]),
-        "description": header.get("description") or header.get("described", {}).keys() - sizes,
-        "calibration of the values": "cf" in values.get("described", ()),
-        "colour table": "colormap" in values,
-        "TIFF tags": header["tags"],
-    }
-    return tuple(name for name, has in present.items() if has)
-
-
-def _unread(file: Any, series: Any) -> tuple[str, ...]:
-    known = {*PLACE_TAGS, *GDAL_TAGS, *TEXT_TAGS, *REWRITTEN_TAGS}
-    tags = [tag.name for tag in series.keyframe.tags if tag.code not in known]
-    present = {
-        "coarser levels": series.is_pyramidal,
-        "mask band": any(other.keyframe.is_mask for other in file.series),
-        f"TIFF tags ({listed(tags)})": tags,
-    }
-    return tuple(name for name, has in present.items() if has)
-
-
 def _axes(series: Any) -> str | None:
     """None for an array that tifffile saved without naming its axes: its slices may be first or last."""
     if series.kind == "shaped" and "Q" in series.axes:
@@ -178,27 +143,13 @@ def _is_grey_and_alpha(page: Any) -> bool:
     return page.samplesperpixel == 2 and any(page.extrasamples)
 
 
-def _sizes(page: Any, described: dict[str, Any]) -> dict[str, tuple[float, str]]:
-    unit = unescaped(described.get("unit", ""))
-    sizes = {}
-    for axis in "XY":
-        count, length = page.tags.valueof(f"{axis}Resolution", (1, 1))[:2]
-        if count and (unit or count != length):
-            own = unescaped(described.get(f"{axis.lower()}unit", unit))
-            sizes[axis] = voxel_size(length / count), own or RESOLUTION_UNITS.get(page.resolutionunit, "")
-    if "spacing" in described:
-        sizes["Z"] = voxel_size(described["spacing"]), unescaped(described.get("zunit", unit))
-    if "finterval" in described:
-        sizes["T"] = voxel_size(described["finterval"]), unescaped(described.get("tunit", "s"))
-    return sizes
-
-
 def _voxels(path: Path, series: Any, index: int) -> Any:
     if series.dataoffset is not None and series.dtype.kind != "b":
         return raw_array(
             path, series.shape, series.dtype.newbyteorder(series.parent.byteorder), series.dataoffset
         )
     data = from_file(path, "TIFF", series.shape, series.dtype, partial(_fetch, path, index))
+    check_fits(path, math.prod(series.keyframe.chunks) * series.dtype.itemsize)  # a strip is unpacked whole
     for page in series:
         if page is None and series.kind != "ome":
             raise FileError(f"{path} is incomplete: expected the pages of an image of shape {series.shape}.")
@@ -210,7 +161,8 @@ def _voxels(path: Path, series: Any, index: int) -> Any:
 def _fetch(path: Path, index: int, box: Box) -> np.ndarray:
     with captured("tifffile", logging.ERROR), opened(path) as file:
         series = file.series[index]
-        if box_shape(box) == series.shape:
+        if box_shape(box) == series.shape and series.size <= _LARGEST_AT_ONCE:
             return series.asarray()
         with series.aszarr(level=0) as store:
-            return np.asarray(zarr.open_array(store, mode="r")[box])
+            array = zarr.open_array(store, mode="r")
+            return in_pieces(array, box, array.chunks, f"Reading {path.name}")

@@ -169,7 +169,7 @@ def _layout(array: Any) -> dict[str, Any]:
 def _ome_volume(path: Path, group: Any) -> Volume:
     attributes = group.attrs.asdict()
     finest, *coarser = ome.levels(attributes)
-    array, levels = group[finest], []
+    array, levels = group[finest], list[Any]()
     with suppress(KeyError, FileError):  # the full resolution is enough to work with
         for level in (group[name] for name in coarser):
             if level.ndim == array.ndim and level.size < (levels[-1] if levels else array).size:

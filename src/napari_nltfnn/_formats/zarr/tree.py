@@ -12,18 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
+from ..._arrays.boxes import BLOCK_VOXELS, Box, whole_box
 from ..._arrays.lazy import LazyArray
 from ..atomic import link_or_copy
 from ..errors import FileError, check_fits
 from ..libraries import zarr
-from ..raw import from_file
+from ..progress import counted
+from ..raw import from_file, in_pieces, pieces_of
 from ..volume import Volume
-from . import ome
+from . import ome, shards
 
 _NODES = ("zarr.json", ".zarray", ".zgroup")
 _METADATA = (*_NODES, ".zattrs", ".zmetadata")
 _CHUNK = re.compile(r"c|(c\.)?[0-9]+(\.[0-9]+)*")
+_SMALL_CHUNK, _MOST_SMALL_CHUNKS = 64, 200_000
 
 
 def is_zarr(path: Path) -> bool:
@@ -93,6 +95,15 @@ def refuse_pickles(path: Path, array: Any) -> None:
         raise FileError(f"{path} holds pickled chunks, which are never loaded; expected real numbers.")
 
 
+def check_chunks(path: Path, array: Any) -> None:
+    """A chunk costs about the same whatever its size, and a run reads and writes each several times."""
+    if (count := array.nchunks) > _MOST_SMALL_CHUNKS and (size := math.prod(array.chunks)) < _SMALL_CHUNK:
+        raise FileError(
+            f"{path} is stored in {count:,} chunks of {size} voxel{'s' * (size > 1)}, which would take "
+            "too long to read and write. Copy it to a store with larger chunks first."
+        )
+
+
 def voxels(path: Path, array: Any) -> LazyArray:
     refuse_pickles(path, array)
     data = from_file(path, "zarr", array.shape, array.dtype, partial(_fetch, path, array.path))
@@ -127,12 +138,13 @@ def fill(path: Path, data: Any) -> None:
     """Write every voxel of an existing array, whole chunks at a time."""
     array = zarr.open_array(path, mode="r+")
     unit = array.shards or array.chunks
-    counts = [math.ceil(length / chunk) for length, chunk in zip(data.shape, unit, strict=True)]
-    together = compact_block(counts, max(1, BLOCK_VOXELS // math.prod(unit)))
+    if array.shards and math.prod(unit) > BLOCK_VOXELS and shards.can_be_streamed(path):
+        shards.stream(path, array, partial(fill, data=data))
+        return
     # Otherwise a chunk of −0.0 would come back as 0.0, and one of a store with no fill value as anything.
     with zarr.config.set({"array.write_empty_chunks": data.dtype.kind == "f" or array.fill_value is None}):
         array = zarr.open_array(path, mode="r+")
-    for box in boxes(data.shape, np.multiply(together, unit).tolist()):
+    for box in counted(pieces_of(whole_box(data.shape), unit), "Writing the zarr store"):
         array[box] = np.asarray(data[box], array.dtype)
 
 
@@ -147,4 +159,6 @@ def _is_array(path: Path) -> bool:
 
 
 def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
-    return np.asarray(zarr.open_array(path, path=name, mode="r")[box])
+    array = zarr.open_array(path, path=name, mode="r")
+    check_chunks(path, array)
+    return in_pieces(array, box, array.chunks, f"Reading {path.name}")

@@ -56,17 +56,34 @@ def copy(path: Path, volume: Volume, everything: bool) -> None:
 def _groups(path: Path) -> dict[str, Any]:
     for array in tree.nodes(tree.opened(path)):  # xarray loads coordinates at once
         tree.refuse_pickles(path, array)
+        if array.ndim == 1:
+            tree.check_chunks(path, array)
+            cf.check_axis(path, array.basename, array.size)
     with warnings.catch_warnings(action="ignore"):
-        return dict(xarray.open_groups(path, engine="zarr", consolidated=False, **cf.RAW))
+        groups = cf.tidied(xarray.open_groups(path, engine="zarr", consolidated=False, **cf.RAW))
+    for name in _with_default_fill(path):
+        cf.variable_of(groups, name).attrs.pop("_FillValue", None)
+    return groups
+
+
+def _with_default_fill(path: Path) -> list[str]:
+    """xarray takes zarr 2's fill value for a mark. But 0 is its default, which other writers leave there."""
+    return [
+        array.path
+        for array in tree.nodes(tree.opened(path))
+        if array.metadata.zarr_format == 2 and array.fill_value == 0 and "_FillValue" not in array.attrs
+    ]
 
 
 def _volumes(path: Path, groups: dict[str, Any]) -> list[Volume]:
-    root = tree.opened(path)
+    root, unmarked = tree.opened(path), _with_default_fill(path)
+    note = "Its fill value 0 is zarr's default, so zeros count as data. To fill them, give 0 as no-data."
     return [
         replace(
             volume,
             header=volume.header | {"zarr_format": root.metadata.zarr_format},
             attached=tuple(dict.fromkeys([*volume.attached, *_others(path, volume.name)])),
+            notes=(note,) * (volume.name in unmarked and volume.data.dtype != bool),
         )
         for volume in cf.volumes(groups, lambda name, _: tree.voxels(path, root[name]))
     ]

@@ -47,4 +47,4 @@ def _is_mask(data: np.ndarray, named: bool) -> bool:
         return False
     lines = np.moveaxis(data, int(np.argmax(data.shape)), 0)
     marked = (lines[1:] != 0) & (lines[:-1] != 0)
-    return np.count_nonzero(marked & (lines[1:] == lines[:-1])) >= _ALIKE * np.count_nonzero(marked)
+    return bool((marked & (lines[1:] == lines[:-1])).sum() >= _ALIKE * marked.sum())

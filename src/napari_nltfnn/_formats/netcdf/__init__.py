@@ -1,7 +1,6 @@
 """NetCDF-3 and -4, through xarray. A result is a copy of its file, so nothing else in it changes."""
 
 import shutil
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,16 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import BLOCK_VOXELS, Box, boxes, compact_block
-from . import cf
-from .declaration import Format
-from .errors import FileError, check_length
-from .libraries import INSTALL, netcdf4, xarray
-from .raw import from_file
-from .volume import Volume
+from .. import cf
+from ..declaration import Format
+from ..errors import FileError, check_length
+from ..libraries import INSTALL, netcdf4, xarray
+from ..raw import from_file
+from ..volume import Volume
+from .variables import fetch, fill, library
 
-# The NetCDF library is not safe across threads.
-_LOCK = threading.RLock()
 _LARGEST_SEARCHED = 2**23
 _ABSENT = f"NetCDF needs xarray and netCDF4. Install them with {INSTALL}"
 
@@ -33,12 +30,9 @@ def read(path: Path) -> list[Volume]:
         with path.open("rb") as file:
             if file.read(3) == b"CDF":  # the library would read zeros past the end of a classic file
                 check_length(path, sum(dataset.nbytes for dataset in groups.values()))
-        return [
-            _with_default_mark(
-                volume, named=bool(cf.variable_of(groups, volume.name).attrs.keys() & cf.MARKS)
-            )
-            for volume in cf.volumes(groups, partial(_voxels, path))
-        ]
+        volumes = cf.volumes(groups, partial(_voxels, path))
+        named = [bool(cf.variable_of(groups, volume.name).attrs.keys() & cf.MARKS) for volume in volumes]
+    return list(map(_with_default_mark, volumes, named))
 
 
 def objection(path: Path, volume: Volume) -> str | None:
@@ -60,15 +54,15 @@ def write(path: Path, volume: Volume) -> None:
         variable.encoding |= {"zlib": True, "complevel": 1, "chunksizes": variable.data.chunksize}
     # xarray lays out the file. The voxels follow outside its lock, since they may come from a NetCDF file.
     ((name, variable),) = dataset.data_vars.items()
-    with _LOCK:
-        dataset.to_netcdf(path, engine="netcdf4", compute=False)
-    _fill(path, str(name), variable.data)
+    with library(), netcdf4.Dataset(path, "w") as file:
+        dataset.dump_to_store(_store(file))
+    fill(path, str(name), variable.data)
 
 
 def copy(path: Path, volume: Volume, everything: bool) -> None:
     assert volume.path is not None
     shutil.copyfile(volume.path, path)
-    _fill(path, volume.name, volume.in_file_order().data)
+    fill(path, volume.name, volume.in_file_order().data)
 
 
 def _is_installed() -> bool:
@@ -77,20 +71,29 @@ def _is_installed() -> bool:
 
 @contextmanager
 def _groups(path: Path) -> Iterator[dict[str, Any]]:
-    with _LOCK, warnings.catch_warnings(action="ignore"):  # xarray remarks on every bent convention
-        groups = xarray.open_groups(path, engine="netcdf4", **cf.RAW)
-        try:
-            yield groups
-        finally:
-            for dataset in groups.values():
-                dataset.close()
+    # xarray remarks on every bent convention.
+    with library(), netcdf4.Dataset(path) as file, warnings.catch_warnings(action="ignore"):
+        yield cf.tidied(dict(_datasets(path, file)))
+
+
+def _datasets(path: Path, group: Any) -> Iterator[tuple[str, Any]]:
+    for name in group.dimensions.keys() & group.variables.keys():
+        cf.check_axis(path, name, group[name].size)
+    yield group.path, xarray.open_dataset(_store(group), **cf.RAW)
+    for inner in group.groups.values():
+        yield from _datasets(path, inner)
+
+
+def _store(group: Any) -> Any:
+    """For use while the library's lock is held, which xarray would wait for."""
+    return xarray.backends.NetCDF4DataStore(group, lock=False)
 
 
 def _voxels(path: Path, name: str, variable: Any) -> Any:
     dtype = variable.dtype
     if dtype.kind == "i" and str(variable.attrs.get("_Unsigned")).lower() == "true":
         dtype = np.dtype(f"u{dtype.itemsize}")
-    return from_file(path, "NetCDF", variable.shape, dtype, partial(_fetch, path, name))
+    return from_file(path, "NetCDF", variable.shape, dtype, partial(fetch, path, name))
 
 
 def _with_default_mark(volume: Volume, named: bool) -> Volume:
@@ -104,32 +107,6 @@ def _with_default_mark(volume: Volume, named: bool) -> Volume:
     else:
         present = (np.asarray(volume.data) == dtype.type(default)).any()
     return replace(volume, nodata=float(default)) if present else volume
-
-
-def _fetch(path: Path, name: str, box: Box) -> np.ndarray:
-    with _LOCK, netcdf4.Dataset(path) as file:
-        file.set_auto_maskandscale(False)
-        return np.asarray(file[name][box])
-
-
-def _fill(path: Path, name: str, data: Any) -> None:
-    with _LOCK:
-        file = netcdf4.Dataset(path, "r+")
-        variable = file[name]
-        variable.set_auto_maskandscale(False)
-        chunks, dtype = variable.chunking(), variable.dtype
-    try:
-        unit = chunks if isinstance(chunks, list) else [1] * data.ndim
-        counts = [-(-length // chunk) for length, chunk in zip(data.shape, unit, strict=True)]
-        together = compact_block(counts, max(1, BLOCK_VOXELS // int(np.prod(unit))))
-        for box in boxes(data.shape, np.multiply(together, unit).tolist()):
-            block = data[box]
-            block = block.compute(scheduler="synchronous") if hasattr(block, "compute") else np.asarray(block)
-            with _LOCK:
-                variable[box] = block.astype(dtype)
-    finally:
-        with _LOCK:
-            file.close()
 
 
 FORMAT = Format(
