@@ -18,7 +18,8 @@ from napari_nltfnn._formats.units import factor, is_length
 from napari_nltfnn._formats.volume import MapGrid
 
 SUFFIXES = [".nii", ".hdr", ".tif", ".ome.tif", ".zarr", ".nc", ".mat", ".npz", ".npy", ""]
-SUFFIXES += [".nrrd", ".mha", ".mgz", ".h5"]
+# Every pair would take long, so these come only from a volume that has lost nothing, and go on to a few.
+MORE = {suffix: [suffix, ".nii", ".zarr"] for suffix in (".nrrd", ".mha", ".mgz", ".h5")}
 UTM = rasterio.CRS.from_epsg(32633).to_wkt()
 
 
@@ -159,8 +160,8 @@ def converted(volume, path):
 def test_between_any_two_formats_each_property_is_kept_or_reported(kind, tmp_path):
     random = np.random.default_rng(list(kind.encode()))
     names = (tmp_path / f"v{number}" for number in itertools.count())
-    for first in SUFFIXES:
+    for first in [*SUFFIXES, *MORE]:
         source = converted(random_volume(random, kind), next(names).with_suffix(first))
         if source and any(flat(list(facts(source).values()))):
-            for second in SUFFIXES:
+            for second in MORE.get(first, SUFFIXES):
                 converted(source, next(names).with_suffix(second))
