@@ -82,21 +82,21 @@ def measure(viewer, dock, name, volume, presets):
 
     viewer.layers.clear()
     image = viewer.add_image(volume, name=name)
-    form.kind.value, form.live.value = "Random", False
+    dock.state.kind, form.live.value = "Random voxels", False
     spin(lambda: not dock.controllers.busy)
     rest(0.5)
     report(name, "napari alone: adding an image layer", gaps_of_adding(viewer, image))
     for preset in presets:
         form.preset.value = preset
-        for tab in (panels.convergence, panels.transforms):
+        for tab in (panels.card, panels.transforms):
             panels.tabs.setCurrentWidget(tab)
             rest(0.3)
             title = panels.tabs.tabText(panels.tabs.currentIndex())
             new = "" if dock.state.fill else ", first run"
             report(name, f"{preset}, 10% observed, {title} tab{new}", gaps_during(panels.bar.run.click, dock))
     delay = stop_delay(dock)
-    panels.tabs.setCurrentWidget(panels.convergence)
-    form.preset.value, form.kind.value, form.live.value = "fast", "Painted", True
+    panels.tabs.setCurrentWidget(panels.card)
+    form.preset.value, dock.state.kind, form.live.value = "fast", "Painted", True
     mask = dock.state.mask
     mask.brush_size = 20
     spin(lambda: not dock.controllers.busy)

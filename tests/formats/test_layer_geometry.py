@@ -99,7 +99,7 @@ def test_a_mask_from_naparis_own_button_is_saved_with_its_images_geometry(orient
     layer = opened(viewer := ViewerModel(), head(tmp_path / "a.nii", orientation, TILT @ RAS))
     viewer._new_labels()
     mask = viewer.layers[-1]
-    assert geometry.mask_problem(mask, layer) is None and not mask.metadata
+    assert geometry.lies_on(mask, layer) and not mask.metadata
     mask.data[layer.data == 17] = 1
     mask.save(str(tmp_path / "mask.nii"), plugin=PLUGIN)
     image, saved = nibabel.load(tmp_path / "a.nii"), nibabel.load(tmp_path / "mask.nii")
@@ -181,9 +181,9 @@ def test_indices_and_masks_honour_the_units_of_other_layers():
     viewer.dims.set_point(0, 24_000)
     assert geometry.to_index(viewer, layer, viewer.dims.point)[0] == pytest.approx(10)
     assert geometry.to_world(viewer, layer, (10, 1, 0)) == pytest.approx([24_000, 1000, 0])
-    assert geometry.mask_problem(mask, layer) is None
+    assert geometry.lies_on(mask, layer)
     mask.scale, mask.translate = layer.scale, layer.translate
-    assert "does not lie on top" in geometry.mask_problem(mask, layer)
+    assert not geometry.lies_on(mask, layer)
 
 
 def test_what_the_save_dialog_cannot_keep_is_shown(tmp_path, told):

@@ -1,4 +1,5 @@
 import gc
+import math
 import threading
 
 import npe2
@@ -60,7 +61,7 @@ def user(open_dock):
 
 
 class Gate:
-    """Holds every run within its second step, or `free_steps` later, until it is opened or stopped."""
+    """Holds every run before its second step, or `free_steps` later, until it is opened or stopped."""
 
     def __init__(self):
         self.open, self.reached = threading.Event(), threading.Event()
@@ -68,28 +69,30 @@ class Gate:
         self.steps = self.free_steps = 0
         self.shapes = []
 
-    def wrap(self, task):
-        own_steps = task.steps
-
-        def steps(canvas, workers):
-            self.shapes.append(task.size)
-            for stage in own_steps(canvas, workers):
-                self.steps += 1
-                yield stage
-                self.reached.set()
-                while self.steps > self.free_steps and not self.open.is_set():
-                    workers.map(self.open.wait, [0.005])
-                if self.error:
-                    raise self.error
-
-        task.steps = steps
-        return task
+    def hold(self, steps, stopped):
+        for progress in steps:
+            self.steps += 1
+            yield progress
+            self.reached.set()
+            while self.steps > self.free_steps and not (self.open.wait(0.005) or stopped.is_set()):
+                pass
+            if self.error:
+                raise self.error
 
 
 @pytest.fixture
 def gate(monkeypatch):
-    gate, plan = Gate(), run.plan
-    monkeypatch.setattr(run, "plan", lambda *arguments: [gate.wrap(task) for task in plan(*arguments)])
+    gate = Gate()
+    own = {name: getattr(run.Run, name) for name in ("__init__", "__iter__", "stop")}
+
+    def start(self, inputs, *arguments, **keywords):
+        own["__init__"](self, inputs, *arguments, **keywords)
+        self.held_until = threading.Event()
+        gate.shapes.append(math.prod(inputs.shape))
+
+    monkeypatch.setattr(run.Run, "__init__", start)
+    monkeypatch.setattr(run.Run, "__iter__", lambda self: gate.hold(own["__iter__"](self), self.held_until))
+    monkeypatch.setattr(run.Run, "stop", lambda self: (own["stop"](self), self.held_until.set()))
     yield gate
     gate.open.set()
 

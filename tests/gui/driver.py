@@ -33,10 +33,12 @@ class Driver:
 
     def open_sampled(self, data=TRUTH, keep=50, **attributes):
         self.image = self.viewer.add_image(data, **{"name": "scan"} | attributes)
-        self.form.kind.value, self.form.keep.value = "Random", keep
+        self.form.mask_layer.setCurrentText("Random voxels")
+        self.form.keep.value = keep
 
     def new_mask(self):
-        self.form.new_mask.click()
+        self.state.mask = None
+        self.form.paint.click()
         self.mask = self.state.mask
         return self.mask
 
@@ -94,6 +96,7 @@ class Driver:
         return self.state.latest.layer(role)
 
     def open_tab(self, tab):
+        self.settle()
         self.panels.tabs.setCurrentWidget(tab)
         return tab
 

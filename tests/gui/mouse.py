@@ -6,7 +6,7 @@ import numpy as np
 from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent, QWheelEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QRadioButton, QSlider
+from qtpy.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QMessageBox, QRadioButton
 
 from napari_nltfnn._gui.viewer.geometry import to_index, to_world
 
@@ -37,31 +37,35 @@ def scroll(widget, notches):
     QApplication.sendEvent(widget, QWheelEvent(at, widget.mapToGlobal(at), QPoint(), turn, *still))
 
 
-def spin_to(box, value):
-    scroll(box, value - box.value)
-    assert box.value == value
-
-
-def pick(box, text):
-    """Turn the wheel over a list until it shows this."""
-    box = native(box)
-    for _ in range(box.count()):
-        if box.currentText() != text:
-            scroll(box, int(np.sign(box.currentIndex() - box.findText(text))))
-    assert box.currentText() == text
-
-
 def open_tab(tabs, tab):
     click(tabs.tabBar(), tabs.tabBar().tabRect(tabs.indexOf(tab)).center())
     assert tabs.currentWidget() is tab
     return tab
 
 
-def click_line(listing, text, on_tick=False, key=PLAIN):
-    (item,) = listing.findItems(text, Qt.MatchFlag.MatchStartsWith)
+def click_line(table, line, on_tick=False, key=PLAIN):
+    table.scrollToItem(line)
     QApplication.processEvents()
-    line = listing.visualItemRect(item)
-    click(listing.viewport(), QPoint(line.left() + (10 if on_tick else 80), line.center().y()), key)
+    place = table.visualItemRect(line)
+    click(table.viewport(), QPoint(place.left() + (9 if on_tick else 60), place.center().y()), key)
+
+
+def click_heading(table, text):
+    header = table.header()
+    column = [table.headerItem().text(each) for each in range(table.columnCount())].index(text)
+    middle = header.sectionViewportPosition(column) + header.sectionSize(column) // 2
+    click(header.viewport(), QPoint(middle, header.height() // 2))
+
+
+def drag_in_pane(pane, *voxels, button=LEFT):
+    """In one of the three planes, through these voxels of the image."""
+    QApplication.processEvents()
+    pixels = [pane.picture.plane.pixel_of(voxel) for voxel in voxels]
+    points = [pane.to_screen().map(QPointF(column + 0.5, row + 0.5)).toPoint() for row, column in pixels]
+    QTest.mousePress(pane, button, pos=points[0])
+    for point in points[1:]:
+        QTest.mouseMove(pane, point)
+    QTest.mouseRelease(pane, button, pos=points[-1])
 
 
 def choose_in_menu(viewer, *path):
@@ -136,15 +140,13 @@ def slice_in_view(viewer, layer):
     return round(to_index(viewer, layer, viewer.dims.point)[0])
 
 
-def set_brush_size(viewer, size):
-    """With the slider among napari's layer controls."""
-    mask = viewer.layers.selection.active
-    controls = viewer.window._qt_viewer.controls.widgets[mask]._brush_size_slider_control.brush_size_slider
-    slider = controls.findChild(QSlider)
-    while mask.brush_size != size:
-        before = mask.brush_size
-        scroll(slider, np.sign(size - before) / QApplication.wheelScrollLines())
-        assert mask.brush_size != before
+def go_to_slice(viewer, index):
+    """With the wheel over the slider under the canvas."""
+    slider = viewer.window._qt_viewer.dims.slider_widgets[0].slider
+    while (before := viewer.dims.current_step[0]) != index:
+        lines = QApplication.wheelScrollLines()
+        scroll(slider, np.clip(before - index, -1, 1) / lines)
+        assert abs(viewer.dims.current_step[0] - index) < abs(before - index)
 
 
 def _in_window(widget, at):
@@ -164,11 +166,13 @@ def drag(viewer, layer, *points):
     QTest.qWait(40)
 
 
-def save_as_proposed(button):
-    """Press Save in the dialog that `button` opens. Returns the kind of file that the dialog was set to."""
-    kinds = []
-    with _answering(
-        lambda dialog: kinds.append(dialog.selectedNameFilter()), QDialogButtonBox.StandardButton.Save
-    ):
+def press_and_answer(button, answer):
+    """Press this standard button in each dialog that `button` opens. Returns what each dialog showed."""
+    shown = []
+
+    def look(dialog):
+        shown.append(dialog.text() if isinstance(dialog, QMessageBox) else dialog.selectedNameFilter())
+
+    with _answering(look, getattr(QDialogButtonBox.StandardButton, answer)):
         click(button)
-    return kinds[0]
+    return shown

@@ -63,7 +63,7 @@ def test_without_a_truth_methods_are_ranked_by_hold_out(user, tab):
     tab.view.value = "Table"
     scores = list(map(float, column(tab.table, "Hold-out PSNR")))
     assert len(scores) == 2 and scores == sorted(scores, reverse=True)
-    assert "hold-out" in tab.caption.text() and "hold-out" in user.summary.figures.text()
+    assert "No truth" in tab.caption.text() and "hold-out" in user.summary.figures.text()
     user.run()
     assert not user.viewer.canvas.grid.enabled and user.mask.visible
     assert not user.viewer.layers["scan TNN"].visible

@@ -92,18 +92,20 @@ def test_a_files_no_data_is_offered_as_the_mask_and_never_filled_from(user, tmp_
     header = {"data ignore value": -9999, "bbl": [1, 1, 1, 1, 1, 1, 0, 1]}
     envi.save_image(str(tmp_path / "cube.hdr"), np.moveaxis(cube, 0, -1), metadata=header)
     user.viewer.open(tmp_path / "cube.hdr", plugin="napari-nltfnn")
-    assert user.form.fill_no_data.native.isVisible() and "-9999 and 1 bad band" in user.form.fill_no_data.text
+    assert (
+        user.form.fill_no_data.native.isVisible() and "-9999 and 1 bad band" in user.form.fill_no_data.tooltip
+    )
     result = user.run()
-    np.testing.assert_array_equal(result.data, complete(cube, cube != TRUTH).data)
+    np.testing.assert_array_equal(result.data, complete(cube, cube != TRUTH, slice_axis=0).data)
     np.testing.assert_array_equal(user.run_copied_script().data, result.data)
-    user.form.kind.value, user.form.live.value = "Painted", True
+    user.state.kind, user.form.live.value = "Painted", True
     user.state.mask.paint((3, 12, 12), 1)
     user.settle()
     assert abs(user.result.data[3, 12, 12] - TRUTH[3, 12, 12]) < 0.1
-    user.form.kind.value, user.form.fill_no_data.value = "NaN or value", False
+    user.state.kind, user.form.fill_no_data.value = "NaN or a value", False
     user.run()
     assert "Nothing is missing" in user.summary.figures.text()
-    user.form.kind.value, user.form.live.value = "Painted", False
+    user.state.kind, user.form.live.value = "Painted", False
     user.state.mask.data[:] = 0
     user.state.mask.data[3, 12, 12] = 1
     result = user.run()
@@ -111,11 +113,11 @@ def test_a_files_no_data_is_offered_as_the_mask_and_never_filled_from(user, tmp_
     np.testing.assert_array_equal(user.run_copied_script().data, result.data)
 
 
-@pytest.mark.parametrize("kind", ["Painted", "Random", "NaN or value"])
+@pytest.mark.parametrize("kind", ["Painted", "Random voxels", "NaN or a value"])
 def test_the_copied_call_repeats_the_result_whatever_the_names_and_the_form_say_by_then(user, kind):
     user.open_damaged(name="a']\nraise SystemExit #")
     form = user.form
-    form.kind.value, form.keep.value, form.seed.value, form.value.value = kind, 57.3, 4, "5"
+    user.state.kind, form.keep.value, form.seed.value, form.value.value = kind, 57.3, 4, "5"
     user.choose(user.advanced.reference, user.viewer.add_image(TRUTH))
     user.state.adopt(Settings(seed=2, weights=(1, 2, 0.5), max_iterations=2))
     result = user.run()
@@ -129,7 +131,9 @@ def test_settings_are_saved_and_loaded_and_a_bad_file_changes_nothing(user, choo
     advanced = user.advanced
     settings = Settings(preset="paper", seed=5, tau=1e-5, weights=(1, 1, 0.001), rho=1.03, holdout=False)
     settings = replace(settings, max_distance=2.5, bounds=(None, 7))
-    user.state.adopt(settings)
+    for each in (Settings(grow=2, texture=True), settings):
+        user.state.adopt(each)
+        assert user.state.settings() == each
     path = choose_file("mine.json")
     user.press(advanced.save)
     user.state.adopt(Settings(method="salts"))
@@ -149,7 +153,7 @@ def test_a_huge_lazy_image_can_be_painted_previewed_and_stopped_without_being_lo
     user.viewer.add_image(huge, name="huge", contrast_limits=(0, 9))
     user.new_mask().brush_size = 3
     user.mask.paint((999, 999, 999), 1)
-    assert not user.form.live.enabled
+    assert not user.form.live.native.isVisible()
     user.viewer.scene.camera.zoom = 30
     user.press(user.bar.preview)
     user.settle()
@@ -183,7 +187,7 @@ def test_an_image_beyond_memory_is_filled_in_tiles_and_saved(user, monkeypatch, 
     saved = zarr.open(path, mode="r")
     np.testing.assert_array_equal(saved if isinstance(saved, zarr.Array) else saved["0"], filled)
     assert any(scratch.iterdir())
-    user.form.kind.value, user.form.value.value = "NaN or value", "9"
+    user.state.kind, user.form.value.value = "NaN or a value", "9"
     del filled
     assert np.abs(user.run().data.compute() - truth).max() < 0.1
     gc.collect()
@@ -229,7 +233,7 @@ def test_a_preview_and_a_click_on_a_slice_go_by_the_units_of_the_layers(user):
     user.viewer.add_image(TRUTH, name="fine", scale=(500, 500, 500), units="um")
     image = user.viewer.add_image(np.tile(TRUTH, (8, 1, 1)), name="scan", units="mm")
     user.choose(user.form.image, image)
-    user.form.kind.value, user.form.keep.value = "Random", 80
+    user.state.kind, user.form.keep.value = "Random voxels", 80
     user.viewer.dims.set_point(0, 30_000)
     user.viewer.reset_view()
     user.press(user.bar.preview)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gui.mouse import click_line
+from gui.mouse import click_heading, click_line
 from qtpy.QtCore import Qt
 from volumes import smooth_volume
 
@@ -22,13 +22,17 @@ def marked(*boxes):
 def tab(user, monkeypatch):
     """With three known findings, two of which cross, and a dab of the user's own paint on one."""
 
-    def finding(text, box):
+    def finding(kind, text, box, strength):
         voxels = np.ones(SOUND[box].shape, bool)
-        return Finding("stripe", text, tuple(part.start for part in box), voxels.size, box, voxels)
+        return Finding(kind, text, tuple(part.start for part in box), voxels.size, box, voxels, strength)
 
-    findings = finding("<b>column", COLUMN), finding("row", ROW), finding("spike", SPIKE)
+    findings = (
+        finding("stripe", "<b>column", COLUMN, 9),
+        finding("stripe", "row", ROW, 12),
+        finding("spike", "spike", SPIKE, 50),
+    )
     monkeypatch.setattr(_damage, "search", lambda *_, **__: Damage(SOUND.shape, findings))
-    user.image = user.viewer.add_image(SOUND, scale=(2, 1, 1))
+    user.image = user.viewer.add_image(SOUND, name="scan", scale=(2, 1, 1), axis_labels=("band", "y", "x"))
     user.new_mask().data[2, 5, 9] = 1
     user.press(user.form.find_damage)
     user.settle()
@@ -36,34 +40,40 @@ def tab(user, monkeypatch):
 
 
 def ticks(tab):
-    return [tab.list.item(line).checkState() == Qt.CheckState.Checked for line in range(tab.list.count())]
+    return [line.checkState(0) == Qt.CheckState.Checked for line in tab.lines.values()]
 
 
-def test_findings_are_listed_and_the_mask_follows_their_ticks(user, tab):
+def test_the_mask_follows_the_ticks_of_findings_and_of_their_groups(user, tab):
     own = np.s_[2, 5, 9]
-    assert tab.isVisible() and [tab.list.item(line).text() for line in range(3)] == [
-        "<b>column",
-        "row",
-        "spike",
-    ]
+    assert tab.isVisible() and [group.text(0) for group in tab.groups] == ["Stripe (2)", "Spike (1)"]
     np.testing.assert_array_equal(user.mask.data, marked(COLUMN, ROW, SPIKE))
-    tab.list.item(0).setCheckState(Qt.CheckState.Unchecked)
+    click_line(tab.table, tab.lines[0], on_tick=True)
     user.settle()
     np.testing.assert_array_equal(user.mask.data, marked(own, ROW, SPIKE))
     assert ticks(tab) == [False, True, True]
+    assert tab.groups[0].checkState(0) == Qt.CheckState.PartiallyChecked
     user.press(tab.undo)
     np.testing.assert_array_equal(user.mask.data, marked(own))
+    click_line(tab.table, tab.groups[0], on_tick=True)
+    np.testing.assert_array_equal(user.mask.data, marked(COLUMN, ROW))
     user.press(tab.add_all)
-    np.testing.assert_array_equal(user.mask.data, marked(COLUMN, ROW, SPIKE))
-
-
-def test_one_tick_serves_all_the_findings_that_are_selected(user, tab):
-    click_line(tab.list, "row")
-    click_line(tab.list, "spike", key=Qt.KeyboardModifier.ShiftModifier)
-    click_line(tab.list, "row", on_tick=True)
-    user.settle()
+    click_line(tab.table, tab.lines[1])
+    click_line(tab.table, tab.lines[2], key=Qt.KeyboardModifier.ControlModifier)
+    click_line(tab.table, tab.lines[1], on_tick=True)
     np.testing.assert_array_equal(user.mask.data, marked(COLUMN))
-    assert ticks(tab) == [True, False, False]
+
+
+def test_findings_sort_by_number_within_groups_that_keep_their_order(tab):
+    def order():
+        groups = map(tab.table.topLevelItem, range(2))
+        return [group.child(line).numbers[0] for group in groups for line in range(group.childCount())]
+
+    assert order() == [1, 0, 2]  # the strongest first, though "9" sorts after "12" as text
+    seen = []
+    for heading in ("Voxels", "Voxels", "Strength"):
+        click_heading(tab.table, heading)
+        seen.append(order())
+    assert seen == [[0, 1, 2], [1, 0, 2], [0, 1, 2]]
 
 
 def test_naparis_own_undo_takes_the_findings_out_and_unticks_them(user, tab):
@@ -75,16 +85,28 @@ def test_naparis_own_undo_takes_the_findings_out_and_unticks_them(user, tab):
     assert ticks(tab) == [True] * 3
 
 
-def test_a_click_goes_to_a_finding_and_the_list_goes_with_its_mask(user, tab):
-    zoom = user.viewer.scene.camera.zoom
-    tab.list.itemClicked.emit(tab.list.item(2))
-    assert user.viewer.dims.current_step[0] == 6 and user.viewer.scene.camera.zoom > 2 * zoom
+def test_a_click_shows_the_finding_itself_in_a_frame_and_also_in_false_colour(user, tab):
+    user.state.false_colour, user.state.colour_bands = True, (7, 3, 0)
+    user.run()
+    user.open_tab(tab)
+    click_line(tab.table, tab.lines[0])
+    assert "<b>column" in tab.words.text()
+    click_line(tab.table, tab.lines[2])
+    user.settle()
+    assert user.viewer.dims.current_step[0] == 6 and user.state.colour_bands == (6, 3, 0)
     assert user.viewer.scene.camera.center[1:] == pytest.approx((60, 70))
+    assert user.visible == ["scan", "scan false colour", "scan finding"]
+    frame = user.viewer.layers["scan finding"]
+    values = [frame.get_value(user.image.data_to_world((6, 60, x)), world=True) for x in range(66, 75)]
+    assert values == [1, 0, 0, 0, 0, 0, 0, 0, 1]
     user.open_tab(user.panels.spectrum)
     user.until(lambda: user.state.spectrum)
     np.testing.assert_array_equal(user.state.spectrum.before, SOUND[:, 60, 70])
-    user.open_tab(tab)
+    assert user.mask.visible and user.result.visible and frame not in user.viewer.layers
+    assert user.state.colour_bands == (7, 3, 0)
+    click_line(user.open_tab(tab).table, tab.lines[1])
     user.viewer.layers.remove(user.mask)
+    user.until(lambda: "scan finding" not in user.names)
     assert not tab.isVisible()
 
 
@@ -92,7 +114,7 @@ def test_a_sound_image_is_spared_and_a_dead_column_is_found_and_filled(user):
     user.viewer.add_image(SOUND, name="sound")
     user.press(user.form.find_damage)
     user.settle()
-    assert user.state.mask is None and "No stripes" in user.summary.notice.text()
+    assert user.state.mask is None and "No damage" in user.summary.notice.text()
     volume = np.where(marked(COLUMN), 0, SOUND)
     user.choose(user.form.image, user.viewer.add_image(volume))
     user.press(user.form.find_damage)

@@ -53,19 +53,17 @@ def test_stop_while_paused(user, gate):
     assert user.result.metadata["status"] == "stopped" and user.bar.run.isEnabled()
 
 
-def test_while_the_rounds_are_being_compiled_stop_works_and_a_hole_is_filled(user):
+def test_while_the_compiler_works_the_first_picture_shows_and_stop_keeps_it(user):
     user.open_sampled()
     ready = warm_up.start()["fast"]
     ready.clear()
     try:
         user.start()
         user.until(lambda: "Preparing" in user.bar.status.text())
+        assert len(user.state.records) == 1 and np.abs(user.result.data - TRUTH).mean() < 0.1
         user.press(user.bar.stop)
         user.settle()
-        assert user.result is None and "Stopped" in user.summary.figures.text()
-        user.new_mask().data[HOLE] = 1
-        user.mask.refresh()
-        assert user.run().metadata["status"] == "converged"
+        assert user.result.metadata["status"] == "stopped"
     finally:
         ready.set()
 
@@ -115,7 +113,7 @@ def test_painting_undoing_renaming_and_pressing_run_again_do_not_reach_a_run(use
     user.form.preset.value = "best"
     gate.open.set()
     user.settle()
-    assert len(gate.shapes) == 1 and len(user.viewer.layers) == 3
+    assert len(gate.shapes) == 1 and "out of date" in user.bar.status.text()
     assert user.form.mask_layer.currentText() == "it's <b>"
     expected = complete(damaged(), painted).data
     np.testing.assert_array_equal(user.viewer.layers["=kept"].data, expected)
@@ -137,7 +135,7 @@ def test_the_figures_follow_the_chosen_image(user):
     user.run()
     figures = user.summary.figures.text()
     user.choose(user.form.image, user.viewer.add_image(TRUTH[:, :9], name="other"))
-    assert not user.summary.figures.text() and not user.open_tab(user.panels.transforms).add.isEnabled()
+    assert not user.summary.figures.text() and not user.panels.card.matrices.pictures
     user.choose(user.form.image, user.image)
     user.settle()
     assert user.summary.figures.text() == figures
@@ -154,7 +152,7 @@ def test_replacing_the_data_during_a_run_ends_it(user, gate):
 def test_two_docks_keep_their_own_results(user, open_dock):
     user.open_damaged()
     other = open_dock(user.viewer)
-    other.form.kind.value, other.form.keep.value = "Random", 60
+    other.state.kind, other.form.keep.value = "Random voxels", 60
     user.start()
     other.start()
     user.settle()
@@ -193,6 +191,7 @@ def test_mask_and_result_lie_on_a_moved_image_and_a_mask_that_does_not_is_report
     for layer in (user.mask, user.run(), user.show("uncertainty")):
         assert layer.data_to_world((2, 5, 7)) == pytest.approx(user.image.data_to_world((2, 5, 7)))
     user.image.translate = (10, -19, 5)
+    user.settle()
     assert not user.bar.run.isEnabled() and "does not lie on top" in user.bar.status.text()
     user.mask.translate = user.image.translate
     assert user.run().data_to_world((2, 5, 7)) == pytest.approx(user.image.data_to_world((2, 5, 7)))
@@ -203,7 +202,7 @@ def test_an_all_nan_first_slice_is_filled_and_shown_with_finite_limits(user):
     volume = TRUTH * 500 + 2000
     volume[0] = np.nan
     user.viewer.add_image(volume)
-    user.form.kind.value = "NaN or value"
+    user.state.kind = "NaN or a value"
     result = user.run()
     np.testing.assert_array_equal(result.data, complete(volume).data)
     assert 1500 < result.contrast_limits[0] < result.contrast_limits[1] < 3000
@@ -214,7 +213,7 @@ def test_a_no_data_value_does_not_set_the_contrast_of_the_result(user):
     volume = TRUTH.copy()
     volume[HOLE] = -9999
     user.viewer.add_image(volume)
-    user.form.kind.value, user.form.value.value = "NaN or value", "-9999"
+    user.state.kind, user.form.value.value = "NaN or a value", "-9999"
     assert user.run().contrast_limits == pytest.approx([0, 1], abs=0.1)
 
 

@@ -5,47 +5,61 @@ import pytest
 import spectral.io.envi as envi
 from app_model.types import KeyBinding
 from gui.driver import HOLE, SHAPE, TRUTH, damaged
-from qtpy.QtCore import Qt
+from gui.mouse import click
 from scipy.fft import dct
 from volumes import smooth_volume
 
 from napari_nltfnn import complete
+from napari_nltfnn._completion.result import Transforms
+from napari_nltfnn._gui.jobs.pictures import describe_transforms
+from napari_nltfnn._settings import Settings
 
 MISSING = np.random.default_rng(0).random(SHAPE) >= 0.5
 
 
-def test_each_transform_is_drawn_as_rows_and_as_a_map_and_added_as_a_layer(user):
+def test_every_transform_is_shown_whole_marked_and_added_as_a_layer(user):
     user.open_sampled()
-    user.run()
-    expected = complete(TRUTH, MISSING)
-    tab = user.open_tab(user.panels.transforms)
+    result = user.run().data
+    expected, card = complete(TRUTH, MISSING), user.panels.card
+    assert [len(picture) for picture in card.matrices.pictures] == list(SHAPE)
     for axis, matrix in enumerate(expected.transforms):
-        start = dct(np.eye(len(matrix)), axis=0, norm="ortho")
-        tab.axis.setCurrentIndex(tab.axis.findText(f"axis {axis}", Qt.MatchFlag.MatchStartsWith))
-        for view, rows in (("First rows", matrix), ("Without learning", start)):
-            tab.view.value = view
-            np.testing.assert_allclose(
-                [curve.yData for curve in tab.plot.curves.values()], rows[:4], atol=1e-6
-            )
-        learned = axis in expected.parameters["learned_axes"]
-        assert tab.axis.currentText() == f"axis {axis}: {'learned' if learned else 'fixed'}"
-        assert ("fixed: it is the DCT" in tab.caption.text()) != learned
-        for view, shown in (("Matrix", matrix), ("Change by learning", matrix - start)):
-            tab.view.value = view
-            np.testing.assert_allclose(tab.map.image, shown[:20], atol=1e-6)
-        slices = np.tensordot(matrix, expected.data, (1, axis)).astype(float)
+        learned, picture = axis in expected.parameters["learned_axes"], card.matrices.pictures[axis]
+        assert card.matrices.titles[axis][1] == ("learned" if learned else "fixed (DCT)")
+        clear = np.abs(matrix) > 0.05
+        np.testing.assert_array_equal((picture[..., 0] > picture[..., 2])[clear], matrix[clear] > 0)
+        click(card.matrices, card.matrices.square(axis).center())
+        slices = np.tensordot(matrix, result, (1, axis)).astype(float)
         energy = slices.var(axis=(1, 2)) if learned else np.square(slices).sum(axis=(1, 2))
-        np.testing.assert_allclose(10 ** tab.energy.opts["x1"], (energy / energy.sum())[:20], atol=1e-6)
-    user.press(tab.add)
+        assert user.state.transforms[axis].shares == pytest.approx(energy[:4] / energy.sum(), abs=1e-5)
+        start = dct(np.eye(len(matrix)), axis=0, norm="ortho")
+        for card.view.value, rows in (("Rows of L", matrix), ("Rows, unlearned", start)):
+            np.testing.assert_allclose(
+                [each.yData for each in card.plot.curves.values()], rows[:4], atol=1e-6
+            )
+    card.change.setChecked(True)
+    card.add.trigger()
     np.testing.assert_allclose(user.viewer.layers["change of L, axis 2"].data, matrix - start, atol=1e-6)
     assert user.form.image.count() == 3
 
 
-def test_the_transforms_are_live(user, gate):
-    user.open_sampled()
-    tab = user.open_tab(user.panels.transforms)
-    user.start_and_see_a_picture()
-    assert tab.axis.count() == 3 and len(tab.plot.curves) == 4
+def test_no_part_of_a_long_dct_is_drawn_blank():
+    transforms = Transforms([dct(np.eye(430), axis=0, norm="ortho")], np.s_[0:430,])
+    (shown,) = describe_transforms(np.ones(430), transforms, Settings(), None)
+    assert (shown.pictures[0].min(axis=-1) < 200).mean(axis=1).min() > 0.5
+
+
+@pytest.mark.parametrize("preset", ["fast", "best", "paper"])
+@pytest.mark.parametrize("painted", [True, False])
+def test_the_layer_the_curve_and_every_transform_are_live_in_every_preset(user, gate, preset, painted):
+    user.open_damaged() if painted else user.open_sampled()
+    user.form.preset.value, gate.free_steps = preset, 1
+    user.form.unfold.click()
+    user.start()
+    user.until(lambda: len(user.state.records) == 2)
+    card = user.panels.card
+    assert card.plot.isVisible() and card.matrices.isVisible() and len(card.matrices.pictures) == 3
+    assert "PSNR" in card.caption.text() and np.isfinite(next(iter(card.plot.curves.values())).yData[-1])
+    assert user.result.data.max() < 2
 
 
 def test_a_random_mask_shows_the_voxels_that_it_keeps_before_any_run(user):
@@ -58,7 +72,7 @@ def test_a_random_mask_shows_the_voxels_that_it_keeps_before_any_run(user):
     user.form.keep.value = 90
     user.settle()
     assert (kept.data == TRUTH).mean() == pytest.approx(0.9, abs=0.02) and user.visible[-1] == kept.name
-    user.form.kind.value = "Painted"
+    user.state.kind = "Painted"
     user.settle()
     assert kept not in user.viewer.layers
 
@@ -97,6 +111,38 @@ def test_side_by_side_goes_to_a_painted_fill_and_needs_no_new_layer(user):
     assert (camera.center, camera.zoom) == before
 
 
+def test_side_by_side_gives_before_and_after_one_contrast_and_then_gives_each_its_own_back(user):
+    user.open_damaged(auto_contrast=True)
+    result = user.run()
+    user.footer.side_by_side.value = True
+    user.settle()
+    for step in (1, 3):
+        user.viewer.dims.set_current_step(0, step)
+        assert user.image.contrast_limits == result.contrast_limits
+        assert result.contrast_limits[1] == pytest.approx(result.data[step].max())
+    user.footer.side_by_side.value = False
+    assert user.image.auto_contrast and user.image.contrast_limits[1] == 5
+
+
+def test_a_run_ends_at_a_filled_place_and_next_and_previous_step_through_the_others(user):
+    image = user.viewer.add_image(smooth_volume((9, 100, 120)))
+    user.new_mask().data[0:3, 10:15, 10:15] = user.mask.data[7, 70:73, 90:93] = 1
+    user.mask.refresh()
+    user.run()
+    seen = [(user.viewer.dims.current_step[0], user.footer.place.text())]
+    for button in (user.footer.next, user.footer.next, user.footer.previous):
+        user.press(button)
+        seen.append((user.viewer.dims.current_step[0], user.footer.place.text()))
+    assert seen == [(1, "Place 1 of 2"), (7, "Place 2 of 2")] * 2
+    assert user.viewer.scene.camera.center[1:] == pytest.approx(image.data_to_world((7, 71, 91))[1:])
+
+
+def test_a_band_between_unfilled_ones_has_a_marker_per_slice(user):
+    plot = user.panels.per_slice.plots[0]
+    plot.draw({"error": (range(60), [1.0] * 50 + [np.nan] * 4 + [2.0] + [np.nan] * 5)})
+    assert list(np.flatnonzero(plot.curves["error"].opts["symbolSize"])) == [54]
+
+
 def test_one_key_flips_between_before_and_after_unless_the_user_has_bound_it(user, open_dock):
     user.open_damaged()
     user.run()
@@ -123,11 +169,12 @@ def test_the_spectrum_under_the_cursor_is_drawn_against_wavelength_with_its_fill
     header = {"wavelength": list(wavelengths), "wavelength units": "nm"}
     envi.save_image(str(tmp_path / "cube.hdr"), np.moveaxis(damaged(), 0, -1), metadata=header)
     (image,) = user.viewer.open(tmp_path / "cube.hdr", plugin="napari-nltfnn")
+    user.new_mask()
     tab = user.open_tab(user.panels.spectrum)
     point_at(user, image, (0, 9, 11))
     np.testing.assert_array_equal(tab.plot.curves["before"].getData(), [wavelengths, damaged()[:, 9, 11]])
     assert tab.plot.getAxis("bottom").labelText == "wavelength (nm)" and list(tab.plot.curves) == ["before"]
-    user.new_mask().data[HOLE] = 1
+    user.mask.data[HOLE] = 1
     user.mask.refresh()
     result = user.run()
     point_at(user, image, (0, 8, 13))
@@ -146,6 +193,7 @@ def test_the_spectrum_under_the_cursor_is_drawn_against_wavelength_with_its_fill
 def test_a_series_has_a_time_course_and_a_flat_image_has_none(user):
     series = smooth_volume((6, 3, 10, 12))
     image = user.viewer.add_image(da.from_array(series), axis_labels=("time", "z", "y", "x"))
+    user.new_mask()
     tab, tabs = user.open_tab(user.panels.spectrum), user.panels.tabs
     user.viewer.dims.set_current_step(1, 2)
     point_at(user, image, (0, 2, 4, 5))
@@ -153,17 +201,19 @@ def test_a_series_has_a_time_course_and_a_flat_image_has_none(user):
     np.testing.assert_array_equal(tab.plot.curves["before"].yData, series[:, 2, 4, 5])
     user.choose(user.form.image, user.viewer.add_image(TRUTH[0]))
     user.settle()
-    assert not tab.plot.curves and not tab.false_colour.native.isVisible()
+    user.new_mask()
+    assert not tabs.isTabVisible(tabs.indexOf(tab))
 
 
 @pytest.mark.parametrize("hold", [np.asarray, da.from_array])
 def test_false_colour_shows_three_bands_of_the_source_and_the_result_alike(user, hold):
-    user.viewer.add_image(hold(damaged()), name="scan")
+    user.viewer.add_image(hold(damaged()), name="scan", axis_labels=("band", "y", "x"))
+    user.new_mask()
     tab = user.open_tab(user.panels.spectrum)
     tab.false_colour.value = True
     for box, band in zip(tab.bands, (3, 0, 7), strict=True):
         box.value = band
-    user.new_mask().data[HOLE] = 1
+    user.mask.data[HOLE] = 1
     user.mask.refresh()
     result = user.run()
     before, after = (
@@ -225,7 +275,10 @@ def test_the_sides_of_a_head_are_marked_as_it_lies_on_the_screen(user, tmp_path,
     assert letters() == {"middle_left": left, "middle_right": right, "top_center": "A", "bottom_center": "P"}
     user.viewer.scene.camera.orientation2d = ("down", "left")
     assert letters()["middle_left"] == right
-    user.viewer.dims.order = (1, 0, 2)
-    assert {letters()["top_center"], letters()["bottom_center"]} == {"S", "I"}
+    # Sagittal, coronal and axial again, each with its letters at the top and on the left.
+    for upright in ("SA", "SR", "AR"):
+        user.viewer.dims.roll()
+        assert letters()["top_center"] + letters()["middle_left"] == upright
+        assert user.viewer.scene.camera.orientation2d[0] == ("up" if "S" in upright else "down")
     user.choose(user.form.image, user.viewer.add_image(TRUTH))
     assert not letters()

@@ -42,7 +42,7 @@ def test_each_stroke_refills_only_its_own_hole_from_a_window(painting, gate):
     assert len(gate.shapes) == 2 and max(gate.shapes) < 0.6 * WIDE.size
     np.testing.assert_array_equal(painting.show("uncertainty").data > 0, ~observed)
     painting.press(painting.footer.copy)
-    assert not painting.summary.rim.isVisible()
+    assert not painting.summary.cover_rim.isVisible()
     assert "Press Run" in painting.summary.notice.text()
 
 
@@ -217,11 +217,11 @@ def test_a_rim_of_unpainted_damage_is_reported_and_one_click_covers_it(user, liv
     user.mask.refresh()
     user.form.live.value = live
     user.settle() if live else user.run()
-    assert user.summary.rim.isVisible() and user.summary.rim.text().startswith("20 voxels")
+    assert user.summary.cover_rim.isVisible() and "beside" in user.summary.warnings.text()
     user.press(user.summary.cover_rim)
     user.settle()
     assert np.abs(user.result.data - TRUTH).max() < 0.15
-    assert not user.summary.rim.isVisible() and user.mask.data[HOLE].all()
+    assert not user.summary.cover_rim.isVisible() and user.mask.data[HOLE].all()
     assert user.mask.data.sum() == user.mask.data[3:5, 7:13, 9:15].sum()
 
 
@@ -235,7 +235,7 @@ def test_a_stripe_has_a_rim_if_its_neighbour_is_dead_but_not_where_it_crosses_da
     user.new_mask().data[3, :, 10] = 1
     user.mask.refresh()
     user.run()
-    assert user.summary.rim.isVisible() == reported
+    assert user.summary.cover_rim.isVisible() == reported
 
 
 def test_strokes_spare_what_is_to_be_left_alone(painting):

@@ -24,7 +24,7 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
         truth, level = image.data.copy(), viewer.dims.current_step[0]
         artefact = np.s_[level, 60:63, 50:62]
         image.data[artefact] = 3000
-        click(user.form.new_mask)
+        click(user.form.paint)
         mask = viewer.layers["mri mask"]
         drag(viewer, mask, (61, 50), (61, 56), (61, 62))
         assert mask.data[artefact].all() and mask.data.sum() == mask.data[level].sum() < 200
@@ -38,8 +38,8 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
 
         backgrounds = []
         for viewer.theme in ("light", "dark"):
-            backgrounds.append(user.panels.convergence.plot.grab().toImage().pixelColor(1, 1).lightness())
-            assert dock.minimumSizeHint().width() <= 450
+            backgrounds.append(user.panels.card.plot.grab().toImage().pixelColor(1, 1).lightness())
+            assert dock.minimumSizeHint().width() <= 370
             assert not user.panels.scroll_area.verticalScrollBar().isVisible()
         assert backgrounds[0] > 200 and backgrounds[1] < 60
 
@@ -50,9 +50,17 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
 
         click(user.form.unfold)
         qtbot.wait(100)
-        for widget in (user.advanced.load, user.bar.run, user.summary.figures, user.footer.save):
+        card = user.panels.card
+        for widget in (
+            user.advanced.method.native,
+            card.plot,
+            card.matrices,
+            user.bar.run,
+            user.summary.figures,
+            user.footer.save,
+        ):
             assert widget.visibleRegion().boundingRect() == widget.rect()
-        assert dock.window().height() <= 768 and dock.width() <= 450
+        assert dock.window().height() <= 768 and dock.width() <= 370
         click(user.form.unfold)
 
         user.form.brush.value = "All slices"

@@ -1,4 +1,6 @@
-"""The two walk-throughs in docs/, step by step, in the real viewer and with the mouse alone."""
+"""The README's first minute and the walk-throughs in docs/, in the real viewer and with the mouse alone."""
+
+from pathlib import Path
 
 import napari
 import nibabel
@@ -8,8 +10,11 @@ import spectral.io.envi as envi
 from gui import mouse
 from gui.driver import Driver
 from gui.mouse import click
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QCheckBox, QLabel, QPushButton, QWidget
 
 from napari_nltfnn import _samples
+from napari_nltfnn._gui.__main__ import open_viewer
 from napari_nltfnn._gui.views import dialogs
 
 
@@ -33,59 +38,89 @@ def press(user, widget):
     user.settle()
 
 
-def set_range(user, first, last):
-    mouse.pick(user.form.brush, "A range")
-    mouse.spin_to(user.form.first_slice, first)
-    mouse.spin_to(user.form.last_slice, last)
-
-
 def error_of(volume, truth, where):
     return np.sqrt(np.mean((volume[where].astype(float) - truth[where]) ** 2))
 
 
-def test_an_artefact_in_an_mri(user, tmp_path):
-    viewer, panels, ((truth, *_),) = user.viewer, user.panels, _samples.mri()
-    mouse.choose_in_menu(viewer, "File", "Open Sample", "NLTFNN", "Damaged MRI")
-    user.until(lambda: user.state.image)
-    image = user.state.image
-    damage = image.data != truth
-    spot = damage & (np.arange(24) < 17)[:, None, None]
+def assert_no_label_is_cut_off(dock):
+    for widget in dock.findChildren(QWidget):
+        plain = (
+            isinstance(widget, QLabel)
+            and not widget.wordWrap()
+            and widget.textFormat() == Qt.TextFormat.PlainText
+        )
+        if widget.isVisible() and (plain or isinstance(widget, QPushButton | QCheckBox)):
+            needed = widget.fontMetrics().horizontalAdvance(widget.text())
+            assert needed <= widget.visibleRegion().boundingRect().width(), widget.text()
 
-    press(user, user.form.new_mask)
-    set_range(user, 10, 12)
-    mouse.drag(viewer, image, (39, 48), (41, 48))
+
+@pytest.mark.parametrize("route", ["Click a spot", "Find the damage"])
+def test_the_readmes_first_minute(qtbot, route):
+    assert f"**{route}**" in (Path(__file__).parents[2] / "README.md").read_text()
+    viewer, ((truth, *_),) = open_viewer(), _samples.mri()
+    try:
+        user = Driver(qtbot, viewer, viewer.window.dock_widgets["Complete (napari-nltfnn)"])
+        image, buttons = user.state.image, {each.text(): each for each in user.dock.findChildren(QPushButton)}
+        press(user, buttons[route])
+        if route == "Click a spot":
+            mouse.drag(viewer, image, (41, 47))
+        press(user, buttons["Run"])
+        for level in (10, 11, 12):
+            spot = image.data[level] != truth[level]
+            assert np.abs(user.result.data[level] - truth[level])[spot].max() < 650 / 3
+        assert user.visible[1] == user.result.name and mouse.slice_in_view(viewer, image) == 11
+        assert not user.summary.cover_rim.isVisible()
+        assert_no_label_is_cut_off(user.dock)
+    finally:
+        viewer.close()
+    user.wait_for_threads()
+
+
+def test_a_scan_and_its_lesion_mask(user, tmp_path):
+    viewer, ((truth, attributes, _),), ((scan, *_),) = user.viewer, _samples.mri(), _samples.damaged_mri()
+    affine, lesion = np.array(attributes["metadata"]["affine"]), scan > truth
+    for name, values in (("head", scan), ("lesion", lesion.astype(np.uint8))):
+        nibabel.save(nibabel.Nifti1Image(values.T, affine), tmp_path / f"{name}.nii.gz")
+        mouse.drop(viewer, tmp_path / f"{name}.nii.gz")
+    image, mask = viewer.layers["head"], viewer.layers["lesion"]
+    assert (user.state.image, user.state.mask) == (image, mask)
     press(user, user.bar.run)
-    with_rim = error_of(user.result.data, truth, user.result.metadata["filled"])
-    press(user, user.summary.cover_rim)
-    assert user.state.mask.data[spot].all() and not user.summary.rim.isVisible()
-    assert error_of(user.result.data, truth, spot) < min(50, with_rim)
+    assert error_of(user.result.data, truth, lesion) < 80
 
-    press(user, user.form.find_damage)
-    mouse.click_line(panels.findings.list, "slice 17")
-    assert mouse.slice_in_view(viewer, image) == 17
-    press(user, user.bar.run)
-    assert error_of(user.result.data, truth, damage) < error_of(image.data, truth, damage) / 3
-
-    press(user, user.footer.before)
-    assert not user.result.visible
-    press(user, user.footer.before)
-    press(user, user.footer.maps["uncertainty"])
-    press(user, user.footer.side_by_side)
-    assert user.visible == [f"damaged mri{role}" for role in ("", " completed", " uncertainty")]
-
-    assert "NIfTI" in mouse.save_as_proposed(user.footer.save)
+    press(user, user.footer.planes)
+    _, coronal, sagittal = panes = user.dock.planes.panes
+    assert [pane.picture.plane.name for pane in panes] == ["Axial", "Coronal", "Sagittal"]
+    for pane in panes:
+        at = pane.picture.plane.pixel_of((11, 40, 48))
+        assert pane.isVisible() and pane.picture.filled[at] and pane.picture.rgb[at].max() < 170
+    mouse.drag_in_pane(sagittal, (6, 60, 48), button=Qt.MouseButton.RightButton)
     user.settle()
-    saved, mask = (
-        nibabel.load(tmp_path / f"damaged mri_completed{end}.nii.gz") for end in ("", "_filled_mask")
-    )
+    assert coronal.picture.crosshair == (6, 60, 48) and mouse.slice_in_view(viewer, image) == 6
+
+    press(user, user.form.paint)
+    mouse.drag_in_pane(coronal, (6, 60, 70), (6, 60, 76))
+    user.settle()
+    stroke = (mask.data != 0) & ~lesion
+    assert stroke[6, 60, 70:77].all() and stroke.sum() == stroke[:, 60].sum()
+    assert f"out of date: {stroke.sum()} voxels are not filled" in user.bar.status.text()
+    np.testing.assert_array_equal(viewer.layers["head changes"].data, stroke)
+    assert_no_label_is_cut_off(user.dock)
+    (question,) = mouse.press_and_answer(user.footer.save, "Cancel")
+    assert "out of date" in question and not list(tmp_path.glob("*completed*"))
+
+    press(user, user.bar.run)
+    (kind,) = mouse.press_and_answer(user.footer.save, "Save")
+    user.settle()
+    saved, filled = (nibabel.load(tmp_path / f"head_completed{end}.nii.gz") for end in ("", "_filled_mask"))
     np.testing.assert_array_equal(saved.get_fdata().T, user.result.data)
-    np.testing.assert_array_equal(mask.get_fdata().T != 0, user.state.mask.data != 0)
-    np.testing.assert_array_equal(
-        saved.get_fdata()[mask.get_fdata() == 0], image.data.T[mask.get_fdata() == 0]
-    )
-    for written in (saved, mask):
-        np.testing.assert_allclose(written.affine, image.metadata["affine"], atol=1e-3)
-    assert "Saved" in user.summary.notice.text()
+    np.testing.assert_array_equal(filled.get_fdata().T != 0, lesion | stroke)
+    np.testing.assert_array_equal(user.result.data[~(lesion | stroke)], scan[~(lesion | stroke)])
+    np.testing.assert_allclose(saved.affine, affine, atol=1e-3)
+    assert "NIfTI" in kind and "Saved" in user.summary.notice.text() and "head changes" not in user.names
+
+    mouse.drop(viewer, tmp_path / "head_completed_filled_mask.nii.gz")
+    user.settle()
+    assert user.state.image is image and user.state.mask is viewer.layers[-1] and not user.state.stale
 
 
 def test_a_damaged_hyperspectral_cube(user, tmp_path):
@@ -100,33 +135,33 @@ def test_a_damaged_hyperspectral_cube(user, tmp_path):
     image, damage = user.state.image, cube != truth
 
     press(user, user.form.find_damage)
-    listing, mask = panels.findings.list, user.state.mask
-    mouse.click_line(listing, "column 51 of band 99")
-    assert mouse.slice_in_view(viewer, image) == 99 and mask.data[60:][damage[60:]].all()
-    mouse.click_line(listing, "column 51 of band 99", on_tick=True)
-    assert not mask.data[99, :, 51].any()
-    mouse.click_line(listing, "column 51 of band 99", on_tick=True)
+    tab, mask = panels.findings, user.state.mask
+    (line,) = (line for line in tab.lines.values() if (line.text(0), line.text(1)) == ("x 51", "60"))
+    mouse.click_line(tab.table, line)
+    assert mouse.slice_in_view(viewer, image) == 99 and line.text(3) == f"{wavelengths[99]:.0f}"
+    assert mask.data[60:][damage[60:]].all() and not mask.visible
+    assert_no_label_is_cut_off(user.dock)
 
     spectrum = mouse.open_tab(panels.tabs, panels.spectrum)
     press(user, spectrum.false_colour)
     assert [round(wavelengths[band], -1) for band in user.state.colour_bands] == [850, 650, 550]
     mouse.point_at(viewer, image, (30, 25))
     user.until(lambda: spectrum.caption.text() == "y = 30, x = 25")
-    set_range(user, 20, 59)
-    mouse.set_brush_size(viewer, 29)
+    press(user, user.form.spot)
+    mouse.go_to_slice(viewer, 40)
     mouse.drag(viewer, image, (30, 25))
+    user.settle()
     assert mask.data[damage].all()
 
     press(user, user.bar.run)
     assert error_of(user.result.data, truth, damage) < error_of(cube, truth, damage) / 20
-    assert not user.summary.rim.isVisible() and user.visible[-2] == "scene completed false colour"
+    assert not user.summary.cover_rim.isVisible() and user.visible[-2] == "scene completed false colour"
     mouse.point_at(viewer, image, (31, 25))
     user.until(lambda: spectrum.caption.text() == "y = 31, x = 25")
     assert list(spectrum.plot.curves) == ["before", "after"] and len(spectrum.shading.opts["x0"]) >= 40
-    transforms = mouse.open_tab(panels.tabs, panels.transforms)
-    assert transforms.axis.currentText() == "band: learned"
+    assert mouse.open_tab(panels.tabs, panels.card).matrices.titles[0] == ("band, 110×110", "learned")
 
-    assert "ENVI" in mouse.save_as_proposed(user.footer.save)
+    assert "ENVI" in mouse.press_and_answer(user.footer.save, "Save")[0]
     user.settle()
     saved = envi.open(str(tmp_path / "scene_completed.hdr"))
     np.testing.assert_array_equal(np.moveaxis(saved.open_memmap(), -1, 0), user.result.data)

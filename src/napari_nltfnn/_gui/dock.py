@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QWidget
 
 from . import warm_up
 from .controllers import Controllers
-from .state import State
+from .state import PAINT, SPOT, State
 from .views.dialogs import Dialogs
 from .views.panels import Panels
+from .views.planes import ThreePlanes, UnderCanvas
 from .views.widgets import on_click, stack
 
 
@@ -24,7 +25,12 @@ class CompleteDock(QWidget):
         self.controllers = controllers = Controllers(viewer, state, Dialogs(self))
         self.panels = Panels(state)
         stack(self, self.panels)
+        self.planes = ThreePlanes(state)
         self._wire()
+        # A viewer that is only a model has no window to show them in.
+        if (window := getattr(viewer, "window", None)) is not None:
+            holder = UnderCanvas(window, self.planes, "Three planes", lambda: setattr(state, "planes", False))
+            state.on("planes", lambda: holder.show(state.planes))
 
         def let_go(*_: Any) -> None:
             # The widgets that follow the state are gone.
@@ -38,7 +44,8 @@ class CompleteDock(QWidget):
     def _wire(self) -> None:
         panels, does = self.panels, self.controllers
         for button, action in (
-            (panels.form.new_mask, does.painting.new_mask),
+            (panels.form.spot, lambda: self._take(SPOT)),
+            (panels.form.paint, lambda: self._take(PAINT)),
             (panels.form.grow, does.painting.grow),
             (panels.form.find_damage, does.findings.find),
             (panels.advanced.save, does.exports.save_settings),
@@ -47,7 +54,10 @@ class CompleteDock(QWidget):
             (panels.bar.preview, does.fills.preview),
             (panels.bar.pause, does.runner.toggle_pause),
             (panels.bar.stop, does.runner.stop),
-            (panels.transforms.add, lambda: does.inspection.add_matrices(panels.transforms.shows_change)),
+            (panels.bar.resample, does.fitting.resample),
+            (panels.bar.overlay, does.fitting.overlay),
+            (panels.footer.previous, lambda: does.places.step(-1)),
+            (panels.footer.next, lambda: does.places.step(1)),
             (panels.compare.start, does.comparing.start),
             (panels.compare.csv, does.exports.save_table),
             (panels.compare.png, lambda: does.exports.save_figure(*panels.compare.figure_in_view)),
@@ -56,8 +66,20 @@ class CompleteDock(QWidget):
             (panels.footer.copy, does.exports.copy_script),
         ):
             on_click(button, action)
-        panels.findings.chosen.connect(does.findings.go_to)
+        panels.card.add.triggered.connect(
+            lambda: does.inspection.add_matrices(panels.card.change.isChecked())
+        )
         panels.per_slice.slice_clicked.connect(does.inspection.go_to_slice)
+        for pane in self.planes.panes:
+            pane.pressed.connect(does.planes.press)
+            pane.dragged.connect(does.planes.drag)
+            pane.released.connect(does.planes.release)
+            pane.pointed.connect(does.planes.move_to)
+            pane.scrolled.connect(does.planes.scroll)
+
+    def _take(self, tool: str) -> None:
+        self.controllers.painting.take_tool(tool)
+        self.panels.form.show_tool()  # the button has toggled itself, whether the tool changed or not
 
     def changeEvent(self, event: QEvent | None) -> None:
         super().changeEvent(event)

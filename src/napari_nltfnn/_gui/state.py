@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Image, Layer
 from psygnal import SignalGroupDescriptor
 
 from .._completion.result import Record
@@ -13,19 +13,23 @@ from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
 from . import typed_settings
 from .jobs.compare import Standings
 from .jobs.pictures import AxisTransform
+from .jobs.places import Place
+from .jobs.planes import PlanePicture
 from .jobs.request import Fill
 from .jobs.rim import Rim
 from .jobs.scores import Scores
 from .jobs.spectra import Spectrum
 from .viewer.axes import Axis
+from .viewer.fitting import Misfit
 from .viewer.geometry import full_resolution
-from .viewer.masks import is_huge
+from .viewer.masks import MaskLayer, is_huge
 from .viewer.outputs import Outputs
 
 if TYPE_CHECKING:
     from .._damage import Finding
 
-PAINTED, RANDOM, VALUE = "Painted", "Random", "NaN or value"
+PAINTED, RANDOM, VALUE = "Painted", "Random voxels", "NaN or a value"
+SPOT, PAINT = "spot", "paint"
 BRUSHES = THIS_SLICE, BALL, RANGE, ALL_SLICES = "This slice", "Ball", "A range", "All slices"
 RESULT_GRID, COMPARISON_GRID = "result", "comparison"
 FLIP_KEY = "H"
@@ -64,22 +68,27 @@ class State:
     # What to fill
     image: Image | None = None
     kind: str = PAINTED
-    mask: Labels | Shapes | None = None
+    mask: MaskLayer | None = None
     keep: float = 10.0  # per cent
     seed: int = 0
     value: str = ""
     fill_no_data: bool = True
-    leave: Labels | Shapes | None = None
+    leave: MaskLayer | None = None
     reference: Image | None = None
     problem: str | None = None  # why a run can't start
+    misfit: Misfit | None = None  # if that is because the mask lies on another grid
+    caution: str | None = None  # why a run that can start will not work well
 
     # About the image
     axes: tuple[Axis, ...] = ()
     band_axis: Axis | None = None
+    is_scan: bool = False  # whether three of its axes are directions in space
     slider: Axis | None = None  # the axis that a brush's range lies along
     no_data: str | None = None  # what its file marks as missing, in words
 
     # Painting
+    tool: str | None = None
+    tolerance: int = 50  # per cent
     brush: str = THIS_SLICE
     first_slice: int = 0
     last_slice: int = 0
@@ -87,11 +96,14 @@ class State:
     mask_touches: int = 0  # rises whenever the mask may have been edited
     findings: tuple["Finding", ...] = ()
     ticked: frozenset[int] = frozenset()
+    finding: int | None = None  # the one in view
 
     # How to fill
     method: str = Settings.method
     preset: str = Settings.preset
     holdout: str = "auto"
+    texture: bool = False
+    unfolded: bool = False  # Advanced
     typed: dict[str, str] = field(default_factory=dict)  # the fields under Advanced
 
     # The job in progress
@@ -103,6 +115,7 @@ class State:
     result: Outputs | None = None  # of the chosen image as a whole
     latest: Outputs | None = None  # that, or a newer preview
     fill: Fill | None = None  # what `latest` shows
+    stale: str | None = None  # what has changed since `result` was filled
     truth: str | None = None  # what the scores are measured against
     records: tuple[Record, ...] = ()
     transforms: tuple[AxisTransform, ...] = ()
@@ -114,13 +127,17 @@ class State:
     save_beside: bool = True
 
     # Looking at it
+    places: tuple[Place, ...] = ()  # that were filled
+    place: int | None = None
+    planes: bool = False
+    plane_pictures: tuple[PlanePicture, ...] = ()
     before: bool = False
     maps: frozenset[str] = frozenset()  # the roles of the layers that are ticked in the footer
     grid: str | None = None
     false_colour: bool = False
     colour_bands: tuple[int, ...] = ()
     spectrum_in_sight: bool = False
-    spot: tuple[int, ...] | None = None  # whose spectrum is shown while the cursor is off the image
+    spot: tuple[int, ...] | None = None  # the crosshair, and whose spectrum shows while the cursor is away
     spectrum: Spectrum | None = None
 
     # Comparing methods
@@ -146,8 +163,12 @@ class State:
         return self.idle and self.problem is None
 
     @property
-    def painted_layer(self) -> Labels | Shapes | None:
+    def painted_layer(self) -> MaskLayer | None:
         return self.mask if self.kind == PAINTED else None
+
+    @property
+    def has_mask(self) -> bool:
+        return self.image is not None and (self.kind != PAINTED or self.mask is not None)
 
     @property
     def image_is_huge(self) -> bool:
@@ -178,9 +199,11 @@ class State:
     def settings(self) -> Settings:
         """Raises ValueError for a field that holds no fitting number."""
         chosen = replace(self._chosen_method(), holdout=_HOLDOUT[self.holdout])
+        if self.texture and "texture" in self.fields_read():
+            chosen = replace(chosen, texture=True)
         return typed_settings.with_typed(chosen, self.typed)
 
     def adopt(self, settings: Settings) -> None:
-        self.method, self.preset = settings.method, settings.preset
+        self.method, self.preset, self.texture = settings.method, settings.preset, settings.texture
         self.holdout = next(word for word, value in _HOLDOUT.items() if value is settings.holdout)
         self.typed = typed_settings.as_typed(settings)

@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from .._settings import Settings
+from .._settings import FOR_EVERY_METHOD, Settings
 
 _BOUNDS = {"low": "The lowest fill", "high": "The highest fill"}
-_ALWAYS_READ = {"slice_axis", "seed", "max_distance", *_BOUNDS}
 
 
 def number_in(text: str, name: str) -> float | int | None:
@@ -24,7 +23,7 @@ def number_in(text: str, name: str) -> float | int | None:
 def fields_read(settings: Settings) -> set[str]:
     from .._solvers import method_for
 
-    return {*method_for(settings).parameters, *_ALWAYS_READ}
+    return {*method_for(settings).parameters, *FOR_EVERY_METHOD, *_BOUNDS}
 
 
 def with_typed(settings: Settings, typed: dict[str, str]) -> Settings:
@@ -48,5 +47,5 @@ def as_typed(settings: Settings) -> dict[str, str]:
     return {
         name: ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
         for name, value in values.items()
-        if value is not None and name not in ("method", "preset", "holdout")
+        if value is not None and name not in ("method", "preset", "holdout", "texture")
     }

@@ -13,13 +13,19 @@ from .comparing import Comparing
 from .exports import Asker, Exports
 from .fills import Fills
 from .findings import Findings
+from .fitting import Fitting
+from .foresight import Foresight
+from .freshness import Freshness
 from .inspection import Inspection
 from .live import LiveFill
 from .painting import Painting
+from .places import Places
+from .planes import Planes
 from .reporting import Reporting
 from .runner import Runner
 from .sides import Sides
 from .spectra import Spectra
+from .spots import Spots
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
@@ -37,7 +43,11 @@ class Controllers(Controller):
         self.findings = Findings(viewer, state, runner, self.painting)
         self.inspection = Inspection(viewer, state, grid)
         self.comparing = Comparing(viewer, state, runner, grid)
-        self.exports = Exports(viewer, state, runner, asker)
+        self.spots = Spots(viewer, state, self.painting)
+        self.planes = Planes(viewer, state, self.painting, self.spots)
+        self.fitting = Fitting(viewer, state, runner, self.painting)
+        self.places, freshness = Places(viewer, state), Freshness(viewer, state)
+        self.exports = Exports(viewer, state, runner, freshness, asker)
         # In this order, a run that a deleted layer ends has the last word in the summary.
         self._all: tuple[Controller, ...] = (
             *(
@@ -45,7 +55,9 @@ class Controllers(Controller):
                 Reporting(viewer, state),
                 Spectra(viewer, state),
                 Sides(viewer, state),
+                Foresight(viewer, state),
             ),
+            *(self.spots, self.planes, self.places, freshness),
             *(self.painting, self.live, self.findings, self.fills, self.inspection, self.comparing, runner),
         )
         self.listen(viewer.layers.events.inserted, self._on_inserted)

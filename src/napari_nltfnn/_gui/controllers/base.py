@@ -1,14 +1,19 @@
 """What the controllers share: they work only while the dock is open, and can tell when they are done."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import QTimer
 
 from ..jobs.worker import Worker
 from ..state import State
+from ..viewer import camera, geometry
+
+# In pixels: a mouse that moves further with its button down is panning or painting.
+_CLICK_SLACK = 4
 
 
 class Controller:
@@ -16,6 +21,7 @@ class Controller:
         self.viewer, self.state = viewer, state
         self.attached = False
         self._listened: list[tuple[Any, Callable[..., None]]] = []
+        self._mouse: list[Callable[..., Any]] = []
         self._workers: list[Worker] = []
         self._timers: list[QTimer] = []
 
@@ -38,6 +44,22 @@ class Controller:
         """To one of napari's signals, for as long as the dock is open."""
         self._listened.append((signal, slot))
 
+    def on_click(self, slot: Callable[[tuple[int, ...]], None], after_drag: bool = False) -> None:
+        """Call `slot` with the image's voxel at which the left button is let go on the canvas."""
+
+        def follow(viewer: ViewerModel, event: Any) -> Iterator[None]:
+            start, button = np.array(event.pos), event.button
+            yield
+            while event.type == "mouse_move":
+                yield
+            clicked, image = np.abs(event.pos - start).max() <= _CLICK_SLACK, self.state.image
+            if button == 1 and (clicked or after_drag) and image is not None and viewer.dims.ndisplay == 2:
+                voxel = camera.voxel_at(viewer, image, event.position)
+                if all(0 <= at < n for at, n in zip(voxel, geometry.spatial_shape(image), strict=True)):
+                    slot(voxel)
+
+        self._mouse.append(follow)
+
     def attach(self) -> None:
         if not self.attached:
             self._connect(True)
@@ -53,6 +75,9 @@ class Controller:
         self.attached = connected
         for signal, slot in self._listened:
             (signal.connect if connected else signal.disconnect)(slot)
+        callbacks = self.viewer.mouse_drag_callbacks
+        for follow in self._mouse:
+            callbacks.append(follow) if connected else callbacks.remove(follow)
 
     def close(self) -> None:
         """Leave the viewer tidy."""

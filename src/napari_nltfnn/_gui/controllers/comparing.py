@@ -82,5 +82,6 @@ class Comparing(Controller):
         elif outputs is None:
             state.grid = None
         else:
-            self._grid.show(COMPARISON_GRID, [outputs.original, *map(outputs.layer, state.comparison.points)])
+            panels = list(filter(None, (outputs.original, *map(outputs.layer, state.comparison.points))))
+            self._grid.show(COMPARISON_GRID, panels, panels)
             self.viewer.fit_to_view(layers=[outputs.source])

@@ -13,6 +13,7 @@ from ..jobs.control import Control
 from ..state import Notice, State
 from ..viewer import io
 from .base import Controller
+from .freshness import Freshness
 from .runner import Runner
 from .script import script_for
 
@@ -25,17 +26,22 @@ class Asker(Protocol):
     def ask_where_to_save(self, suggestion: Path, kinds: str, kind: str = "") -> Path | None: ...
     def ask_what_to_open(self, kinds: str) -> Path | None: ...
     def may_replace(self, paths: list[Path]) -> bool: ...
+    def may_save_stale(self, reason: str) -> bool: ...
     def copy(self, text: str) -> None: ...
 
 
 class Exports(Controller):
-    def __init__(self, viewer: ViewerModel, state: State, runner: Runner, asker: Asker) -> None:
+    def __init__(
+        self, viewer: ViewerModel, state: State, runner: Runner, freshness: Freshness, asker: Asker
+    ) -> None:
         super().__init__(viewer, state)
-        self._runner, self._asker = runner, asker
+        self._runner, self._freshness, self._asker = runner, freshness, asker
 
     def save_result(self) -> None:
         outputs, beside = self.state.result, self.state.save_beside
         assert outputs is not None and outputs.fill is not None
+        if (stale := self._freshness.reason()) and not self._asker.may_save_stale(stale):
+            return
         result, tiled, source = outputs.fill.result, outputs.fill.tiled, io.volume_of(outputs.source)
         uncertainty = result.uncertainty if beside else None
         suggestion = io.suggested_path(outputs.source)
@@ -64,7 +70,9 @@ class Exports(Controller):
             )
             # The notes tell what the format could not keep.
             text = " ".join([f"Saved {', '.join(each.name for each in saved.paths)}.", *saved.notes])
-            return Notice(text, alarming=bool(saved.notes))
+            if stale:
+                text += " It lacks your last change."
+            return Notice(text, alarming=bool(saved.notes or stale))
 
         # The dialog has asked about `path` itself.
         if self._asker.may_replace([file for file in files if file != path]):

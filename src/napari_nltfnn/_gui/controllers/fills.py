@@ -159,6 +159,7 @@ class Fills(Controller):
         self._task = task = _Task(
             request, outputs, state.painted_layer, state.leave, state.reference, by_strokes
         )
+        state.finding = None
         if state.grid == COMPARISON_GRID:
             state.grid = None
         for layer in self.viewer.layers:

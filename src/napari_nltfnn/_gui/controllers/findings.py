@@ -4,16 +4,20 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
+from ..._arrays.boxes import box_shape, grown, offset
 from ..jobs.damage import Found, find
+from ..jobs.pictures import Picture
 from ..jobs.request import ValueMask
 from ..state import Notice, State
-from ..viewer import camera, geometry
+from ..viewer import camera, geometry, masks
+from ..viewer.outputs import FRAME, Outputs
 from .base import Controller
 from .painting import Painting
 from .requests import problem_beside_mask, request_from
 from .runner import Runner
 
 _NONE = np.zeros(0, np.intp)
+_FRAME_GAP = 3  # voxels
 
 
 class Findings(Controller):
@@ -24,6 +28,10 @@ class Findings(Controller):
         self._voxels: list[np.ndarray] = []  # of each finding, those that the user had not painted
         self._probes: dict[int, int] = {}  # of each finding that has one, a voxel that is its alone
         self._in_mask: frozenset[int] = frozenset()
+        self._frame: Outputs | None = None
+        self._was: tuple[bool, tuple[int, ...]] = False, ()
+        state.on("finding", self._look)
+        state.on("run_state", lambda: setattr(state, "finding", state.finding if state.idle else None))
         state.on("ticked", self._follow_ticks)
         state.on("mask_touches", self._follow_mask)
         state.on("image", self._forget)
@@ -46,16 +54,54 @@ class Findings(Controller):
             if found.findings:
                 self._adopt(found)
             else:
-                state.notice = Notice("No stripes, spikes, dim slices or gaps were found.")
+                state.notice = Notice("No damage was found. If you see some, click on it or paint over it.")
 
         self._runner.launch(lambda control: find(request, control), done, state.set_failure)
 
-    def go_to(self, number: int) -> None:
-        finding, image = self.state.findings[number], self.state.image
-        assert image is not None
-        self.state.spot = place = tuple(finding.place[: image.ndim])
+    def _look(self) -> None:
+        """At a finding itself, with a frame around it: the mask and the fill step aside meanwhile."""
+        state, image, number = self.state, self.state.image, self.state.finding
+        if number is None or image is None or self._mask is None:
+            self._look_away()
+            return
+        finding, axis = state.findings[number], state.band_axis
+        if self._frame is None:
+            self._frame, self._was = Outputs(self.viewer, image, FRAME), (state.before, state.colour_bands)
+        state.grid, state.before, self._mask.visible = None, state.fill is not None, False
+        state.spot = place = tuple(finding.place[: image.ndim])
+        if state.false_colour and state.colour_bands and axis is not None and axis.index < len(place):
+            bands = self._was[1]
+            nearest = int(np.abs(np.subtract(bands, place[axis.index])).argmin())
+            state.colour_bands = (*bands[:nearest], place[axis.index], *bands[nearest + 1 :])
         camera.go_to_slice(self.viewer, image, dict(enumerate(place)))
+        plane, shape = camera.plane_of(self.viewer, image), geometry.spatial_shape(image)
+        outer, inner = (
+            tuple(
+                part if index in plane else slice(place[index], place[index] + 1)
+                for index, part in enumerate(grown(finding.box[: image.ndim], margin, shape))
+            )
+            for margin in (_FRAME_GAP + 1, _FRAME_GAP)
+        )
+        frame = np.ones(box_shape(outer), np.uint8)
+        frame[offset(inner, outer, inward=True)] = 0
+        # Emptied first, so that the layer never reaches beyond the image and moves the sliders.
+        if self._frame.layer() is not None:
+            self._frame.show(Picture(frame[(slice(0, 1),) * frame.ndim], (0, 1)))
+        self._frame.align(outer)
+        self._frame.show(Picture(frame, (0, 1)))
         camera.look_at(self.viewer, image, finding.box)
+
+    def _look_away(self) -> None:
+        frame, self._frame = self._frame, None
+        if frame is not None:
+            frame.clear()
+            if self._mask is not None and self._mask in self.viewer.layers:
+                self._mask.visible = True
+            if frame.source is self.state.image:
+                self.state.before, self.state.colour_bands = self._was
+
+    def close(self) -> None:
+        self.state.finding = None
 
     def on_removed(self, layer: Layer) -> None:
         if layer is self._mask:
@@ -66,6 +112,7 @@ class Findings(Controller):
             self._forget()
 
     def _forget(self) -> None:
+        self.state.finding = None
         self._mask, self._voxels, self._probes, self._in_mask = None, [], {}, frozenset()
         self.state.findings, self.state.ticked = (), frozenset()
 
@@ -102,8 +149,7 @@ class Findings(Controller):
         with mask.block_history():
             for voxels, label in ((erased, 0), (self._voxels_of(ticked - before), 1)):
                 if voxels.size:
-                    mask.data_setitem(np.unravel_index(voxels, mask.data.shape), label, refresh=False)
-        mask.refresh()
+                    masks.set_voxels(mask, np.unravel_index(voxels, mask.data.shape), label)
 
     def _follow_mask(self) -> None:
         """napari's own undo and eraser take findings out too."""

@@ -131,7 +131,15 @@ class Inspection(Controller):
             for role, picture in zip(roles, pictures, strict=True):
                 outputs.show(picture, role)
             if in_grid and self.state.grid == RESULT_GRID:
-                self._grid.show(RESULT_GRID, self._panels(outputs, fill, roles))
+                panels = self._panels(outputs, fill, roles)
+                # The result sets the contrast, since damage would spoil it.
+                alike = (
+                    outputs.layer(),
+                    image,
+                    outputs.original,
+                    self._sampled and self._sampled.layer(_KEPT),
+                )
+                self._grid.show(RESULT_GRID, panels, list(dict.fromkeys(filter(None, alike))))
                 if box is not None:
                     camera.go_to_slice(viewer, image, {axis: part.start for axis, part in enumerate(box)})
                     camera.look_at(viewer, image, box)

@@ -2,12 +2,12 @@
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer, Shapes
+from napari.layers import Layer
 
 from ..jobs.request import Fill, PaintedMask, Request
 from ..jobs.strokes import Strokes
 from ..state import State
-from ..viewer import geometry, masks
+from ..viewer import masks
 from .base import Controller
 from .fills import Fills
 from .painting import Painting
@@ -77,9 +77,7 @@ class LiveFill(Controller):
         self._look_again = self._worker.busy
         if self._look_again:
             return
-        labels = (
-            snapshot(self.viewer, state, mask) if isinstance(mask, Shapes) else geometry.full_resolution(mask)
-        )
+        labels = snapshot(self.viewer, state, mask, frozen=False)
 
         def differing(_: object) -> np.ndarray | None:
             painted = np.asarray(labels) != 0

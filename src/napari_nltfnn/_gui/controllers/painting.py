@@ -1,16 +1,17 @@
-"""The mask: making one, the brush's depth, growing it, and noticing every edit."""
+"""The mask: making one, the tool in hand, the brush's depth, growing it, and noticing every edit."""
 
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Labels, Shapes
+from napari.layers import Labels
 from qtpy.QtCore import QTimer
 
-from ..state import BALL, PAINTED, RANGE, State
+from ..state import BALL, PAINT, PAINTED, RANGE, SPOT, State
 from ..viewer import camera, geometry, masks
+from ..viewer.fitting import misfit
 from .base import Controller
-from .requests import brush_depth, misfit, snapshot
+from .requests import brush_depth, snapshot
 
 _HIDDEN_POLL_MILLISECONDS = 500
 
@@ -18,7 +19,7 @@ _HIDDEN_POLL_MILLISECONDS = 500
 class Painting(Controller):
     def __init__(self, viewer: ViewerModel, state: State) -> None:
         super().__init__(viewer, state)
-        self._mask: Labels | Shapes | None = None
+        self._mask: masks.MaskLayer | None = None
         self._resetting_range = False
         # The paint event can come before the paint is written.
         self._touch = self.deferred(self._count_touch)
@@ -32,20 +33,30 @@ class Painting(Controller):
         state.on("last_slice", lambda: self._show_slice(state.last_slice))
         state.on("brush first_slice last_slice", self._touch)
 
+    def take_tool(self, tool: str) -> None:
+        """Or put it down, if it is in hand."""
+        state, layers = self.state, self.viewer.layers
+        held = state.tool == tool and layers.selection.active is state.mask
+        mask = self.editable_mask()
+        state.grid, state.finding, mask.visible, layers.selection.active = None, None, True, mask
+        mask.mode = "paint" if tool == PAINT and not held else "pan_zoom"
+        state.tool = None if held else tool
+
     def new_mask(self, labels: Any = None) -> Labels:
         state = self.state
         assert state.image is not None
         state.grid = None
         state.kind, state.mask = PAINTED, (mask := masks.new_mask(self.viewer, state.image, labels))
+        mask.mode = "paint"
         return mask
 
     def editable_mask(self) -> Labels:
-        """The mask as a Labels layer of the image's own shape. Shapes or a flat mask are copied into one."""
-        mask, image = self.state.painted_layer, self.state.image
+        """The mask as a Labels layer of the image's own shape. Any other mask is copied into one."""
+        self.state.kind, mask, image = PAINTED, self.state.mask, self.state.image
         assert image is not None
         if mask is None or misfit(mask, image):
             return self.new_mask()
-        if isinstance(mask, Labels) and mask.ndim == image.ndim and mask.editable:
+        if isinstance(mask, Labels) and mask.ndim == image.ndim and masks.is_writable(mask):
             return mask
         labels = masks.blank_labels(image)
         labels[...] = np.asarray(snapshot(self.viewer, self.state, mask)) != 0
@@ -66,6 +77,8 @@ class Painting(Controller):
         self._watch(False)
         self._mask = self.state.painted_layer if self.attached else None
         self._watch(True)
+        if self.attached:
+            self.state.tool = PAINT if self._mask is not None and self._mask.mode == "paint" else None
         if self._mask is not None:
             self._set_brush()
             self._poll.start(_HIDDEN_POLL_MILLISECONDS)
@@ -76,9 +89,20 @@ class Painting(Controller):
         events = mask.events
         signals = [(events.data, self._on_shapes)]
         if isinstance(mask, Labels):
-            signals = [(events.paint, self._on_paint), (events.set_data, self._touch)]
+            signals = [
+                (events.paint, self._on_paint),
+                (events.set_data, self._touch),
+                (events.mode, self._on_mode),
+            ]
         for signal, slot in signals:
             (signal.connect if connected else signal.disconnect)(slot)
+
+    def _on_mode(self, event: Any) -> None:
+        """A spot is clicked while napari pans and zooms, so any of its other tools ends that."""
+        if event.mode == "paint":
+            self.state.tool = PAINT
+        elif self.state.tool != SPOT or event.mode != "pan_zoom":
+            self.state.tool = None
 
     def _set_brush(self) -> None:
         if isinstance(mask := self._mask, Labels):

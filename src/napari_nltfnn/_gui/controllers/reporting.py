@@ -5,17 +5,16 @@ import math
 import numpy as np
 from napari.components import ViewerModel
 
+from ..._arrays.boxes import box_shape
 from ..._completion.trust.warnings import UNSOUND_RIM
 from ..jobs.control import Control
-from ..jobs.maps import filled_spot
 from ..jobs.request import Fill
 from ..jobs.rim import Rim, find_rim
 from ..jobs.scores import Scores, score
 from ..state import State
-from ..viewer.axes import Axis
 from .base import Controller
 
-_Measured = tuple[Scores, Rim | None, tuple[int, ...] | None]
+_Measured = tuple[Scores, Rim | None]
 
 
 class Reporting(Controller):
@@ -46,26 +45,30 @@ class Reporting(Controller):
             return
         state.truth, state.transforms = fill.request.truth, fill.transforms
         state.records = () if fill.tiled else fill.result.history
-        state.set_summary(describe(fill, state.axes), *fill.result.warnings)
+        state.set_summary(describe(fill, state), *fill.result.warnings)
 
         def measure(control: Control) -> _Measured:
-            return score(fill, control), find_rim(fill, control), filled_spot(fill)
+            return score(fill, control), find_rim(fill, control)
 
         def done(measured: _Measured | None) -> None:
             # A run that has begun meanwhile has taken the figures away.
             if measured is not None and state.figures:
-                state.scores, state.rim, state.spot = measured
+                state.scores, state.rim = measured
                 if state.rim is not None:
                     # The rim's own line says as much, and has the button that mends it.
-                    state.warnings = tuple(each for each in state.warnings if each != UNSOUND_RIM)
-                state.figures = describe(fill, state.axes, state.scores.whole)
+                    state.warnings = (
+                        *(each for each in state.warnings if each != UNSOUND_RIM),
+                        state.rim.warning,
+                    )
+                state.figures = describe(fill, state, state.scores.whole)
+                if state.scores.plain is not None:
+                    state.figures = f"{state.scores.plain.sentence()}\n{state.figures}"
 
-        if not fill.tiled:
-            self._worker.start(measure, done, state.set_failure)
+        self._worker.start(measure, done, state.set_failure)
 
 
-def describe(fill: Fill, axes: tuple[Axis, ...], scores: dict[str, float] | None = None) -> str:
-    result = fill.result
+def describe(fill: Fill, state: State, scores: dict[str, float] | None = None) -> str:
+    result, axes = fill.result, state.axes
     if result.status == "nothing missing":
         return "Nothing is missing: the result equals the input."
     parts = [f"{len(result.history):,} tiles filled" if fill.tiled else f"{fill.count:,} voxels filled"]
@@ -83,7 +86,12 @@ def describe(fill: Fill, axes: tuple[Axis, ...], scores: dict[str, float] | None
             f"Whole volume: {scores['psnr']:.2f} dB · SSIM {scores['ssim']:.4f} · RSE {scores['rse']:.4f}"
         )
     axis, reason = result.parameters.get("slice_axis"), result.parameters.get("slice_axis_from")
-    if axis is not None and reason and axis < len(axes):
+    if fill.part is not None:
+        lines.append(
+            f"The method saw only the {'×'.join(map(str, box_shape(fill.part)))} voxels around the mask."
+        )
+    # A scan's slices are no bands.
+    if axis is not None and reason and axis < len(axes) and not (state.is_scan and len(axes) == 3):
         name = axes[axis].name
         aside = "" if name == f"axis {axis}" or reason.endswith(name) else f" ({name})"
         lines.append(f"Band axis: {axis}{aside}, taken from {reason}")

@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 
 from ..jobs.control import Control
 from ..jobs.pictures import Tick
+from ..jobs.time_left import TimeLeft
 from ..state import RunState, State
 from .base import Controller
 
@@ -14,7 +15,7 @@ from .base import Controller
 class Runner(Controller):
     def __init__(self, viewer: ViewerModel, state: State) -> None:
         super().__init__(viewer, state)
-        self._worker = self.new_worker()
+        self._worker, self._time_left = self.new_worker(), TimeLeft()
 
     def launch(
         self,
@@ -42,6 +43,7 @@ class Runner(Controller):
             updated(updates)
 
         state.activity, state.progress, state.notice = "Starting…", 0.0, None
+        self._time_left = TimeLeft()
         self._worker.start(work, ending(done, True), ending(failed, False), update)
         state.run_state = RunState.RUNNING
 
@@ -71,12 +73,7 @@ class Runner(Controller):
                 progress = update
             elif isinstance(update, Tick):
                 record, progress = update.record, update.fraction
-                activity = f"Step {record.iteration} ({record.stage}){_time_left(record.seconds, progress)}"
+                activity = (
+                    f"Filling, step {record.iteration}{self._time_left.words(record.seconds, progress)}"
+                )
         self.state.activity, self.state.progress = activity, progress
-
-
-def _time_left(seconds: float, fraction: float) -> str:
-    if not 0.03 < fraction < 1:
-        return ""
-    left = seconds * (1 - fraction) / fraction
-    return f", about {max(left, 1):.0f} s left" if left < 120 else f", about {left / 60:.0f} min left"

@@ -31,14 +31,20 @@ def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
     if full_resolution(outputs.source) is not fill.request.data:
         raise ValueError("The image's data was replaced after this run. Press Run, then copy.")
     request, result = fill.request, fill.result
-    crop = "" if request.preview is None else _subscript(request.preview)
+    crop, part = ("" if box is None else _subscript(box) for box in (request.preview, fill.part))
+    missing = _missing(viewer, outputs, fill)
     settings, axis = result.settings, result.parameters.get("slice_axis")
     # A plain array has no names, and a part of one may not show which axis holds the bands.
-    if axis is not None and (request.axis_names or crop):
+    if axis is not None and (request.axis_names or crop or part):
         settings = {"slice_axis": axis} | settings
+    if missing is None:
+        # That mask is grown already.
+        missing = f"{_recorded(outputs, FILLED_KEY)}  # the mask as it was in that run"
+        settings = {name: value for name, value in settings.items() if name != "grow"}
     keywords = [f"{name}={value!r}" for name, value in settings.items()]
     if fill.left is not None:
-        keywords.append(f"leave={_leave(viewer, outputs, fill)}")
+        leave = _leave(viewer, outputs, fill)
+        keywords.append(f"leave={f'({leave}){part}' if part else leave}")
     if request.reference is not None and outputs.reference in viewer.layers:
         keywords.append(f"reference={_array(outputs.original, crop)}")
     if result.status == "stopped":
@@ -48,8 +54,9 @@ def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
         "from napari_nltfnn import complete",
         "",
         f"data = {_array(outputs.source, crop)}",
-        f"missing = {_missing(viewer, outputs, fill)}",
-        *[_PART_ALONE] * (request.shape != tuple(request.data.shape) and request.learns),
+        f"missing = {missing}",
+        *[f"data, missing = data{part}, missing{part}  # the surroundings of the mask"] * bool(part),
+        *[_PART_ALONE] * (request.shape != tuple(request.data.shape) and request.method.learns),
         f"result = complete(data, missing, {', '.join(keywords)})",
     ]
     return "\n".join(lines) + "\n"
@@ -64,7 +71,7 @@ def _array(layer: Image | Labels, crop: str) -> str:
     return f"np.asanyarray(viewer.layers[{layer.name!r}].data{'[0]' * layer.multiscale}{crop})"
 
 
-def _missing(viewer: ViewerModel, outputs: Outputs, fill: Fill) -> str:
+def _missing(viewer: ViewerModel, outputs: Outputs, fill: Fill) -> str | None:
     request, mask = fill.request, fill.request.mask
     if not request.has_marks:
         if isinstance(mask, RandomMask) and request.preview is None:
@@ -74,7 +81,7 @@ def _missing(viewer: ViewerModel, outputs: Outputs, fill: Fill) -> str:
             return f"data == {mask.value!r}" if finite else "~np.isfinite(data)"
         if isinstance(mask, PaintedMask) and (painted := _painted(viewer, outputs.mask, mask, request)):
             return painted
-    return f"{_recorded(outputs, FILLED_KEY)}  # the mask as it was in that run"
+    return None
 
 
 def _leave(viewer: ViewerModel, outputs: Outputs, fill: Fill) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._settings import FOR_EVERY_METHOD
 from .. import warm_up
 from .control import Control
 from .pictures import Picture, value_range
@@ -70,9 +71,8 @@ def compare(request: Request, names: list[str], control: Control) -> list["Outco
     refuse_if_too_large(request, "Compare the methods on a part of it.")
     inputs = request.inputs().loaded()
     truth = inputs.reference
-    shared = {
-        name: getattr(request.settings, name) for name in ("seed", "slice_axis", "max_distance", "bounds")
-    }
+    common = set(FOR_EVERY_METHOD) - {"method", "preset", "holdout"}
+    shared = {name: getattr(request.settings, name) for name in common}
     entries = [settings_for(name, **shared) for name in names]
     for settings in entries:
         warm_up.wait(control, settings)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._arrays.lazy import LazyArray, mapped
 
-# At most this share of a job's time goes into making pictures.
-_PICTURE_SHARE = 0.15
+# So many pictures are made whatever they cost. After that they take at most this share of the time.
+_FREE_PICTURES, _PICTURE_SHARE = 12, 0.15
 
 
 class Stopped(Exception):
@@ -26,7 +26,7 @@ class Control:
         self._paused = False
         self._interrupt: Callable[[], None] | None = None
         self._offered: Any = None
-        self._began, self._picture_seconds = time.perf_counter(), 0.0
+        self._pictures, self._picture_due = 0, 0.0
 
     def stop(self) -> None:
         with self._changed:
@@ -78,11 +78,12 @@ class Control:
     def offer(self, make_picture: Callable[[], Any]) -> None:
         """Send a costly update if there is time for it, in place of an earlier one that still waits."""
         began = time.perf_counter()
-        affordable = self._picture_seconds <= _PICTURE_SHARE * (began - self._began)
+        affordable = self._pictures < _FREE_PICTURES or began >= self._picture_due
         if self.stopped.is_set() or not (affordable or self._paused):
             return
         picture = make_picture()
-        self._picture_seconds += time.perf_counter() - began
+        self._pictures += 1
+        self._picture_due = began + (time.perf_counter() - began) / _PICTURE_SHARE
         with self._changed:
             self._updates = [*(update for update in self._updates if update is not self._offered), picture]
             self._offered = picture

@@ -1,7 +1,7 @@
 """Find the damage."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,17 +26,16 @@ def find(request: Request, control: Control) -> Found:
 
     control.send("Looking for damage…")
     data, rgb, inputs = request.data, request.rgb, request.whole_inputs()
-    names: Any = request.axis_names
-    if rgb and names is None:
-        names = [*[None] * (data.ndim - 3), *"YXS"]
 
     def left(box: Box) -> np.ndarray:
         voxels = inputs.read(box)
         return voxels.unknown & ~voxels.fill
 
     ignored = LazyArray(data.shape, bool, left) if inputs.leave or inputs.unusable else None
-    axis = request.settings.slice_axis
-    findings = search(data, axis, names=names, checkpoint=control.checkpoint, ignored=ignored).findings
+    axis, labels = request.settings.slice_axis, inputs.labels
+    if rgb and request.axis_names is None:
+        labels = replace(labels, axes=(*[None] * (data.ndim - 3), "y", "x", "colour"))
+    findings = search(data, axis, checkpoint=control.checkpoint, ignored=ignored, labels=labels).findings
     shape, voxels = data.shape[: -1 if rgb else None], []
     for finding in findings:
         control.checkpoint()

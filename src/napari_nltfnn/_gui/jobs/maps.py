@@ -62,18 +62,3 @@ def filled_box(fill: Fill, position: tuple[int, ...]) -> Box | None:
         for axis, whole in enumerate(whole_box(filled.shape))
     )
     return offset(offset(bounding_box(filled[one_slice]), one_slice), window)
-
-
-def filled_spot(fill: Fill) -> tuple[int, ...] | None:
-    """A filled voxel in the thick of the fill: the most central of the pixels with the most filled slices."""
-    if fill.tiled or not fill.count:
-        return None
-    filled = fill.result.filled
-    others = tuple(axis for axis in range(filled.ndim) if axis not in fill.request.plane)
-    counts = np.count_nonzero(filled, axis=others, keepdims=True)
-    deepest = np.argwhere(counts == counts.max())
-    spot = deepest[np.abs(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]
-    fibre = tuple(slice(None) if axis in others else slice(at, at + 1) for axis, at in enumerate(spot))
-    along = np.argwhere(filled[fibre])
-    spot = spot + along[len(along) // 2] + [part.start for part in fill.request.window]
-    return tuple(map(int, spot[:-1] if fill.request.rgb else spot))

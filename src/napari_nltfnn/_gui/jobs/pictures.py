@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..._arrays.axes import ranked_axes
 from ..._completion.result import Record, Transforms
 from ..._settings import Settings
 
 _SAMPLE = 100_000
 # The energies are taken from this many fibres along each axis.
 _FIBRES = 2048
-# An L whose rows have moved by less than this, in the root mean square, is its start in all but name.
-_LEAST_CHANGE = 0.05
+_ROWS, _LARGEST_MAP = 4, 100
+DIVERGING = ["#2166ac", "#f7f7f7", "#b2182b"]
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,16 @@ class Tick:
 
 @dataclass(frozen=True, eq=False)
 class AxisTransform:
+    """Each pair is for the matrix and for its change from `start`."""
+
     axis: int
     matrix: np.ndarray
-    change: np.ndarray  # from the fixed transform that the method starts from or falls back on
-    energy: np.ndarray  # each transformed slice's share of the whole
-    limits: tuple[float, float]  # magnitudes that suit a colour bar, for the matrix and for its change
+    start: np.ndarray  # the fixed transform that the method starts from or falls back on
     start_name: str
     learned: bool
+    shares: tuple[float, ...]  # of the energy, in the first rows; none unless the matrix spans its window
+    limits: tuple[float, ...]  # magnitudes that suit a colour bar
+    pictures: tuple[np.ndarray, ...]  # in RGB
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,6 @@ def picture_of(data: np.ndarray, transforms: Transforms, settings: Settings, ban
 def describe_transforms(
     data: np.ndarray, transforms: Transforms, settings: Settings, bands: int | None
 ) -> tuple[AxisTransform, ...]:
-    """The band axis comes first."""
     from ..._algebra.threads import single_threaded_blas
     from ..._solvers import method_for
 
@@ -75,48 +77,59 @@ def describe_transforms(
         if len(matrix) == 1:
             continue
         start_name, start = _start_of(matrix, method.start_transform)
-        change = matrix - start
-        # The band model learns along one axis only. Others that are very long have a DCT in blocks.
-        may_learn = axis == bands or not method.learns
-        learned = bool(may_learn and np.linalg.norm(change) > _LEAST_CHANGE * np.sqrt(len(matrix)))
-        with single_threaded_blas():
-            axes = _axes_of(axis, transforms, part.shape)
-            energy = slice_energies(part, matrix, axes, centred=learned and method.learns)
-        limits = (_magnitude(matrix), _magnitude(change))
-        described.append(AxisTransform(axis, matrix, change, energy, limits, start_name, learned))
-    return tuple(sorted(described, key=lambda each: each.axis != bands))
+        learned = bool((axis == bands or not method.learns) and not np.allclose(matrix, start, atol=1e-4))
+        shares: tuple[float, ...] = ()
+        if len(matrix) == part.shape[axis]:
+            with single_threaded_blas():
+                shares = energy_shares(part, matrix[:_ROWS], axis, centred=learned and method.learns)
+        shown = matrix.real, (matrix - start).real
+        limits = tuple(map(_magnitude, shown))
+        pictures = tuple(map(_heat_map, shown, limits))
+        described.append(AxisTransform(axis, matrix, start, start_name, learned, shares, limits, pictures))
+    return tuple(described)
 
 
-def _axes_of(axis: int, transforms: Transforms, shape: tuple[int, ...]) -> list[int]:
-    """A published method folds the channels of 4-D data into its slices, and learns one matrix for both."""
-    folded = [other for other, matrix in enumerate(transforms) if len(matrix) != shape[other]]
-    return [other for other in ranked_axes(shape) if other in folded] if axis in folded else [axis]
-
-
-def slice_energies(data: np.ndarray, matrix: np.ndarray, axes: list[int], centred: bool) -> np.ndarray:
-    """The share of ‖data‖² in each slice of data ×_axes matrix, with or without the mean fibre."""
-    moved = np.moveaxis(data, axes, range(-len(axes), 0))[None]
-    outer = moved.shape[: -len(axes)]
-    count = math.prod(outer)
+def energy_shares(data: np.ndarray, rows: np.ndarray, axis: int, centred: bool) -> tuple[float, ...]:
+    """The share of ‖data‖² along each of these orthonormal rows, with or without the mean fibre."""
+    moved = np.moveaxis(data, axis, -1)[None]
+    count = math.prod(moved.shape[:-1])
     chosen = np.random.default_rng(0).choice(count, _FIBRES, False) if count > _FIBRES else np.arange(count)
-    sample = moved[np.unravel_index(chosen, outer)].reshape(len(chosen), -1).astype(np.float64)
+    sample = moved[np.unravel_index(chosen, moved.shape[:-1])].astype(np.float64)
     sample[~np.isfinite(sample)] = 0
     sample /= np.abs(sample).max() or 1
     sample -= sample.mean(axis=0) * centred
-    energy = np.sum(np.abs(sample.astype(np.float32) @ matrix.T) ** 2, axis=0, dtype=np.float64)
-    return np.asarray(energy / (energy.sum() or 1))
+    energy = np.sum(np.abs(sample @ rows.T) ** 2, axis=0)
+    return tuple((energy / (np.vdot(sample, sample) or 1)).tolist())
 
 
 def _start_of(matrix: np.ndarray, start: str) -> tuple[str, np.ndarray]:
-    from scipy.fft import dct
-
     identity = np.eye(len(matrix), dtype=np.float32)
     # An axis that the method leaves alone keeps the identity.
     if start == "identity" or np.array_equal(matrix, identity):
         return "identity", identity
-    return "DCT", dct(identity, axis=0, norm="ortho")
+    return "DCT", _dct(len(matrix))
+
+
+@lru_cache(maxsize=4)
+def _dct(length: int) -> np.ndarray:
+    from scipy.fft import dct
+
+    return np.asarray(dct(np.eye(length, dtype=np.float32), axis=0, norm="ortho"))
 
 
 def _magnitude(matrix: np.ndarray) -> float:
     """Rounding errors stay pale, and a few large entries don't wash out the rest."""
-    return max(float(np.quantile(np.abs(matrix), 0.995)), 1e-4)
+    return max(2 * float(np.linalg.norm(matrix)) / len(matrix), 1e-4)
+
+
+def _heat_map(matrix: np.ndarray, limit: float) -> np.ndarray:
+    """Of a large matrix, each block shows its largest entry. Means would cancel, and leave it blank."""
+    side = -(-len(matrix) // _LARGEST_MAP)
+    count = -(-len(matrix) // side)
+    blocks = np.pad(matrix, (0, count * side - len(matrix))).reshape(count, side, count, side)
+    highest, lowest = blocks.max(axis=(1, 3)), blocks.min(axis=(1, 3))
+    # The block's first entry gives the sign, since the largest of an oscillation has either by chance.
+    first = blocks[:, 0, :, 0]
+    shown = np.where(np.where(first == 0, highest + lowest, first) < 0, lowest, highest) / limit
+    colours = np.array([list(bytes.fromhex(colour[1:])) for colour in DIVERGING])
+    return np.stack([np.interp(shown, (-1, 0, 1), channel) for channel in colours.T], -1).astype(np.uint8)

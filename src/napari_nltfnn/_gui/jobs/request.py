@@ -1,7 +1,7 @@
 """What a job is asked for, and the fill that comes of it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..._formats import Volume
 from ..._inputs import Inputs
 from ..._settings import Settings
 from .pictures import AxisTransform
+
+if TYPE_CHECKING:
+    from ..._solvers.base import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class Request:
     fill_no_data: bool = True
     leave: PaintedMask | None = None
     axis_names: tuple[str | None, ...] | None = None
-    coordinates: tuple[Any, ...] | None = None
+    labels: dict[str, Any] = field(default_factory=dict)  # voxel size, wavelengths and so on, for `Inputs.of`
 
     @property
     def window(self) -> Box:
@@ -78,13 +81,14 @@ class Request:
         return "the hidden voxels" if isinstance(self.mask, RandomMask) else None
 
     @property
-    def learns(self) -> bool:
-        """Whether the method learns from the whole image and tunes itself, as the published ones do not."""
-        return self.settings.method == "nltfnn" and self.settings.preset != "paper"
+    def method(self) -> "Method":
+        from ..._solvers import method_for
+
+        return method_for(self.settings)
 
     def with_estimate(self) -> "Request":
         """Without a truth, even a published method holds out, unless the user said otherwise."""
-        if self.truth or self.learns or self.settings.holdout is not None:
+        if self.truth or self.settings.holdout is not None or self.method.uses_holdout(self.settings):
             return self
         return replace(self, settings=replace(self.settings, holdout=True))
 
@@ -105,13 +109,13 @@ class Request:
             leave=self.leave and self.leave.over(self.data),
             reference=self.reference,
             axes=self.axis_names,
-            coordinates=self.coordinates,
-        ).with_mask("leave", origin and origin.padding_mask())
+            **self.labels,
+        ).with_mask("unusable", origin and origin.padding_mask())
         return inputs.sampled(mask.rate, mask.seed) if isinstance(mask, RandomMask) else inputs
 
     def inputs(self) -> Inputs:
         """Of the part that is to be filled."""
-        inputs = self.whole_inputs().within(self.settings.max_distance)
+        inputs = self.whole_inputs().under(self.settings)
         return inputs if self.preview is None else inputs.crop(self.preview)
 
 
@@ -128,4 +132,5 @@ class Fill:
     by_strokes: bool = False
     tiled: bool = False
     transforms: tuple[AxisTransform, ...] = ()
+    part: Box | None = None  # all that the method was given, if that was less than the request's window
     left: Any = None  # the voxels that were neither filled nor used, if there were any

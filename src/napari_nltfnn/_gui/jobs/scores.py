@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..._plain_error import PlainError, plain_error
 from .control import Control
 from .request import Fill
 
@@ -12,6 +13,7 @@ from .request import Fill
 class Scores:
     whole: dict[str, float] = field(default_factory=dict)
     per_slice: dict[str, np.ndarray] = field(default_factory=dict)
+    plain: PlainError | None = None
 
 
 def score(fill: Fill, control: Control) -> Scores:
@@ -20,16 +22,24 @@ def score(fill: Fill, control: Control) -> Scores:
 
     result, truth, axis = fill.result, fill.truth, fill.request.slider_axis
 
+    plain = plain_error(result)
+    if fill.tiled:
+        return Scores(plain=plain)
+
     def slices(array: np.ndarray) -> np.ndarray:
         return array[None] if axis is None else np.moveaxis(array, axis, 0)
 
     if truth is not None:
         psnr, ssim = _metrics.per_slice(slices(result.data), slices(truth), 0)
         control.checkpoint()
-        return Scores(_metrics.scores(result.data, truth, result.filled), {"PSNR (dB)": psnr, "SSIM": ssim})
+        errors = np.abs(np.subtract(result.data[result.filled], truth[result.filled], dtype=np.float64))
+        if (errors := errors[np.isfinite(errors)]).size:
+            plain = PlainError(float(errors.mean()), plain.noise if plain else None)
+        whole = _metrics.scores(result.data, truth, result.filled)
+        return Scores(whole, {"PSNR (dB)": psnr, "SSIM": ssim}, plain)
     counts = np.array([np.count_nonzero(part) for part in slices(result.filled)])
     curves = {}
     if result.uncertainty is not None:
         totals = np.array([part.sum(dtype=np.float64) for part in slices(result.uncertainty)])
         curves["Error"] = np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0)
-    return Scores(per_slice=curves | {"Voxels": counts})
+    return Scores(per_slice=curves | {"Voxels": counts}, plain=plain)

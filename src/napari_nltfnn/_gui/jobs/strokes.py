@@ -9,14 +9,13 @@ from scipy import ndimage
 from ..._arrays.boxes import Box, offset
 from ..._arrays.morphology import bounding_box, dilate
 from ..._completion.result import Progress, Result
-from ..._completion.windows import window_around
 from ..._inputs import Inputs
 from ..._settings import Settings
 from .control import Control
 from .learner import Learner
 from .pictures import Picture, describe_transforms, value_range
 from .request import Fill, PaintedMask, Request, ValueMask
-from .solve import drive, refuse_if_too_large
+from .solve import drive, published_window, refuse_if_too_large
 
 if TYPE_CHECKING:
     from ..._completion.learning import Learned
@@ -52,7 +51,7 @@ class Strokes:
             uncertainty = None
         else:
             self._data, self._filled = start.result.data.copy(), start.result.filled.copy()
-            self._painted = _painted(start.request).copy()
+            self._painted = self._marked(start.request).copy()
             uncertainty = start.result.uncertainty
         self._settled = self._painted.copy()
         self._uncertainty = (
@@ -65,7 +64,8 @@ class Strokes:
     def refill(self, request: Request, learner: Learner, control: Control) -> Fill:
         if not self._loaded:
             self._load(request)
-        painted = _painted(request)
+        # The holes are grown here, since each is solved in a window with the others left out.
+        painted, settings = self._marked(request), replace(request.settings, grow=0)
         erased = self._painted & ~painted
         holes = _holes_touching(painted, erased | (painted & ~self._settled))
         for box, hole in holes:
@@ -78,13 +78,20 @@ class Strokes:
         whole, learned = whole.with_mask("leave", request.leave and request.leave.over(painted)), None
         for box, hole in holes:
             if not control.stopped.is_set():
-                learned = learned or learner.learned_from(whole, request.settings, control)
-                results.append(self._solve(whole, request.settings, learned, box, hole, control))
+                learned = learned or learner.learned_from(whole, settings, control)
+                results.append(self._solve(whole, settings, learned, box, hole, control))
         control.send(Picture(self._data, self._limits))
         result, count = self._combined(request, results), int(np.count_nonzero(self._filled))
         left = request.leave and request.leave.missing(request.window)
         shown = self._source, self._truth, result, count
         return Fill(request, *shown, by_strokes=True, transforms=self._transforms, left=left)
+
+    def _marked(self, request: Request) -> np.ndarray:
+        assert isinstance(request.mask, PaintedMask)
+        painted, settings = request.mask.missing(request.window), request.settings
+        if not settings.grow:
+            return painted
+        return self._inputs.grown(settings.grow, settings.slice_axis).growth.of(painted)
 
     def _restore(self, erased: np.ndarray) -> None:
         box = bounding_box(erased)
@@ -104,7 +111,7 @@ class Strokes:
         from ..._completion.planning import context_of
 
         shape = whole.shape
-        window = context_of(box, shape, learned) if learned.sample else window_around(box, shape)
+        window = context_of(box, shape, learned) if learned.sample else published_window(box, shape)
         inputs, inner = whole.crop(window).loaded(), offset(box, window, inward=True)
         # The other holes in the window, such as a lost band, would cost time and spoil this one's estimate.
         others = inputs.read().unknown.copy()
@@ -155,8 +162,3 @@ def _holes_touching(painted: np.ndarray, changed: np.ndarray) -> list[tuple[Box,
         labels, touched = np.isin(labels, touched).view(np.uint8), np.array([1])
     boxes = ndimage.find_objects(labels)
     return [(offset(boxes[label - 1], outer), labels[boxes[label - 1]] == label) for label in touched]
-
-
-def _painted(request: Request) -> np.ndarray:
-    assert isinstance(request.mask, PaintedMask)
-    return request.mask.missing(request.window)

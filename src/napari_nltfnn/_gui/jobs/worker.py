@@ -21,7 +21,7 @@ from .garbage import full_collections_deferred
 
 _POLL_MILLISECONDS = 15
 # Each delivery has the window repainted, which takes time from the solver.
-_SECONDS_BETWEEN_DELIVERIES = 0.15
+_SECONDS_BETWEEN_DELIVERIES = 0.1
 _log = logging.getLogger(__name__)
 
 

@@ -40,9 +40,3 @@ def axes_of(image: Image) -> tuple[Axis, ...]:
         curve = next((own for letter, own in _CURVES.items() if letter in map(letter_of, words)), "Profile")
         axes.append(Axis(index, name, label, positions, curve))
     return tuple(axes)
-
-
-def named_band_axis(axes: tuple[Axis, ...]) -> Axis | None:
-    """The axis whose name says that it holds bands, or else times."""
-    named = (axis for curve in _CURVES.values() for axis in axes if axis.curve == curve)
-    return next((axis for axis in named if len(axis.positions) > 1), None)

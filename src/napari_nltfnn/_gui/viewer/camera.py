@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..._arrays.boxes import Box
-from .geometry import hidden_axes, spatial_shape, to_index, to_world
+from .geometry import hidden_axes, spatial_shape, to_index, to_world, window_in_view
 
 # In voxels. A closer view would show a spike with nothing to hold it against.
 _NARROWEST_VIEW = 40
@@ -35,6 +35,15 @@ def go_to_slice(viewer: ViewerModel, image: Image, place: dict[int, int]) -> Non
     world, lead = to_world(viewer, image, index), viewer.dims.ndim - image.ndim
     for axis in set(place).intersection(hidden_axes(viewer, image)):
         viewer.dims.set_point(axis + lead, world[axis - image.ndim])
+
+
+def sees(viewer: ViewerModel, image: Image, box: Box) -> bool:
+    """Whether any of the box is on the screen."""
+    try:
+        window = window_in_view(viewer, image, reach=0)
+    except ValueError:
+        return False
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(box, window, strict=False))
 
 
 def look_at(viewer: ViewerModel, image: Image, box: Box) -> None:

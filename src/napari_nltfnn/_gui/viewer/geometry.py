@@ -49,23 +49,20 @@ def _unit_factors(layer: Layer, units: Any) -> np.ndarray:
     return np.array([(1 * own).to(str(other)).magnitude for own, other in pairs], float)
 
 
-def mask_problem(mask: Labels, image: Image) -> str | None:
-    """Why what is painted in `mask` would not be what is filled in `image`."""
-    own, shape = spatial_shape(mask), spatial_shape(image)
-    if own != shape[-len(own) :]:
-        return f"“{mask.name}” has shape {own}, but “{image.name}” has shape {shape}. Press New mask."
-    corners = np.vstack([np.zeros(len(own)), np.diag(own)])
-    lead = np.zeros(len(shape) - len(own))
-    for corner in corners:
-        world = np.array(image.data_to_world([*lead, *corner]))[len(lead) :] / _unit_factors(
-            mask, image.units
-        )
-        if np.abs(np.array(mask.world_to_data(world)) - corner).max() > 0.25:
-            return (
-                f"“{mask.name}” does not lie on top of “{image.name}”: their scale, units, translation or "
-                "rotation differ. Press New mask."
-            )
-    return None
+def voxel_steps(layer: Layer) -> np.ndarray:
+    """Column i is the way through the world from one voxel to the next along axis i."""
+    corners = np.array([layer.data_to_world(list(at)) for at in np.eye(layer.ndim + 1, layer.ndim)])
+    return np.transpose(corners[:-1] - corners[-1])
+
+
+def lies_on(mask: Image | Labels, image: Image) -> bool:
+    """Whether each voxel of `mask` lies on the voxel of `image` with the same last indices."""
+    own, lead = spatial_shape(mask), np.zeros(image.ndim - mask.ndim)
+    for corner in np.vstack([np.zeros(len(own)), np.diag(own)]):
+        world = np.array(image.data_to_world([*lead, *corner]))[len(lead) :]
+        if np.abs(mask.world_to_data(world / _unit_factors(mask, image.units)) - corner).max() > 0.25:
+            return False
+    return True
 
 
 def hidden_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
@@ -74,7 +71,7 @@ def hidden_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
     return [axis - offset for axis in viewer.dims.order if axis >= offset][:-2]
 
 
-def window_in_view(viewer: ViewerModel, image: Image) -> Box:
+def window_in_view(viewer: ViewerModel, image: Image, reach: int = _PREVIEW_REACH) -> Box:
     """The rectangle in sight, through the slices nearby. In a 3-D view, all that the displayed axes hold."""
     shape, offset = spatial_shape(image), viewer.dims.ndim - image.ndim
     displayed = [axis - offset for axis in viewer.dims.displayed]
@@ -87,8 +84,8 @@ def window_in_view(viewer: ViewerModel, image: Image) -> Box:
     window = []
     for axis, length in enumerate(shape):
         if axis not in displayed:
-            count = min(length, 2 * _PREVIEW_REACH + 1)
-            start = int(np.clip(round(seen[:, axis].mean()) - _PREVIEW_REACH, 0, length - count))
+            count = min(length, 2 * reach + 1)
+            start = int(np.clip(round(seen[:, axis].mean()) - reach, 0, length - count))
             stop = start + count
         elif viewer.dims.ndisplay == 3:
             start, stop = 0, length

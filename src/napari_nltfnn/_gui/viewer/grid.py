@@ -3,7 +3,7 @@
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 # At napari's own size, a name runs out of its panel.
 _FONT_SIZE = 9
@@ -18,8 +18,11 @@ class SideBySide:
         self._grid: dict[str, Any] = {}
         self._camera: dict[str, Any] = {}
         self._layers: dict[Layer, tuple[bool, bool, float]] = {}
+        self._leader: Image | None = None
+        self._followers: dict[Image, tuple[bool, Any, Any]] = {}
 
-    def show(self, content: str, layers: list[Layer]) -> None:
+    def show(self, content: str, layers: list[Layer], alike: list[Image]) -> None:
+        """The images that are `alike` all get the first one's contrast."""
         viewer, grid = self._viewer, self._viewer.canvas.grid
         if self.content is None:
             self._grid = {name: getattr(grid, name) for name in ("enabled", "stride", "shape", "spacing")}
@@ -32,6 +35,26 @@ class SideBySide:
                 self._layers.setdefault(layer, (layer.visible, name.visible, name.font_size))
                 _show(layer, layer in layers, layer in layers)
             grid.update({"stride": 1, "shape": (-1, -1), "spacing": 4, "enabled": True})
+        self._unlink()
+        self._leader, *others = alike
+        for layer in others:
+            self._followers[layer] = layer.auto_contrast, layer.contrast_limits_range, layer.contrast_limits
+            layer.auto_contrast = False
+        self._leader.events.contrast_limits.connect(self._follow)
+        self._follow()
+
+    def _follow(self, _: Any = None) -> None:
+        assert self._leader is not None
+        for layer in self._followers:
+            layer.contrast_limits = self._leader.contrast_limits
+
+    def _unlink(self) -> None:
+        if self._leader is not None:
+            self._leader.events.contrast_limits.disconnect(self._follow)
+        for layer, (automatic, *limits) in self._followers.items():
+            layer.contrast_limits_range, layer.contrast_limits = limits
+            layer.auto_contrast = automatic
+        self._leader, self._followers = None, {}
 
     def leave(self, content: str) -> None:
         """Nothing happens if other content has taken over."""
@@ -43,6 +66,7 @@ class SideBySide:
             for layer, before in self._layers.items():
                 if layer in viewer.layers:
                     _show(layer, *before)
+        self._unlink()
         self._layers = {}
         viewer.scene.camera.update(self._camera)
 

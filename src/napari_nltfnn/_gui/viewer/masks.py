@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,13 @@ from scipy import ndimage
 
 from ..._arrays.boxes import Box, offset
 from ..._arrays.morphology import bounding_box, dilate
+from ..._inputs.masks import as_flags
 from . import io
-from .geometry import full_resolution, placement, spatial_shape
+from .geometry import full_resolution, placement, spatial_shape, voxel_steps
 
+MaskLayer = Labels | Shapes | Image
+# napari's first label is a brown that is hard to see on grey.
+PAINT_COLOUR, NEW_PAINT_COLOUR, ERASED_COLOUR = "#ff5030", "#ffd000", "#3090ff"
 # A larger mask is kept in compressed chunks, so that painting on a huge lazy image costs little memory.
 _LARGEST_PLAIN_MASK = 2**27
 
@@ -30,24 +35,38 @@ def blank_labels(image: Image) -> Any:
 
 def new_mask(viewer: ViewerModel, image: Image, labels: Any = None) -> Labels:
     """A mask on top of `image`, selected and ready to paint."""
-    # napari's first label is a brown that is hard to see on grey.
-    colours = CyclicLabelColormap(colors=["transparent", "#ff5030", "#ffd000", "#40d060", "#e050ff"])
     mask = Labels(
         blank_labels(image) if labels is None else labels,
         name=f"{image.name} mask",
-        opacity=0.6,
-        colormap=colours,
         axis_labels=image.axis_labels,
         metadata=io.carried(image),
         **placement(image),
     )
     mask.brush_size = int(np.clip(min(spatial_shape(image)[-2:]) // 14, 3, 40))
+    dress(mask)
     viewer.layers.append(mask)
-    mask.mode = "paint"
     return mask
 
 
-def is_huge(image: Image) -> bool:
+def dress(mask: Labels | Image) -> None:
+    """In red over the image. In the 3-D view it shows through the tissue around it."""
+    if isinstance(mask, Image):
+        mask.colormap, mask.blending = "red", "additive"
+        return
+    mask.colormap = CyclicLabelColormap(colors=["transparent", PAINT_COLOUR, "#40d060", "#e050ff", "#00c8c0"])
+    mask.opacity, mask.blending = 0.6, "translucent_no_depth"
+
+
+def looks_like_a_mask(layer: Image, image: Image) -> bool:
+    """It has the image's shape, and holds 0 and one other value."""
+    data = layer.data
+    if layer is image or not isinstance(data, np.ndarray) or data.shape != spatial_shape(image):
+        return False
+    top = data.max()
+    return bool(top > 0 and 0 < np.count_nonzero(data == top) == np.count_nonzero(data) < data.size)
+
+
+def is_huge(image: Image | Labels) -> bool:
     """Too large to go through the whole mask after each stroke, or to keep the whole result in memory."""
     return math.prod(spatial_shape(image)) > _LARGEST_PLAIN_MASK
 
@@ -58,18 +77,34 @@ def see_through(viewer: ViewerModel, mask: Layer) -> None:
         # Colours that the user chose may mean something, so only napari's own white is taken away.
         if (white := (mask.face_color == 1).all(axis=1)).any():
             mask.face_color = np.where(white[:, None], 0, mask.face_color)
+    elif isinstance(mask, Image):
+        mask.visible = False
     elif isinstance(mask, Labels) and viewer.dims.ndisplay == 2 and not mask.contour:
+        # In 3-D a solid mask is what is wanted, so napari need not say that it draws one.
+        warnings.filterwarnings("ignore", "Contours are not displayed during 3D", module="napari")
         mask.contour, mask.opacity = 1, min(mask.opacity, 0.4)
 
 
-def snapshot(mask: Labels) -> Any:
-    """The labels as they are now, whatever is painted later."""
+def snapshot(mask: Labels | Image, frozen: bool = True) -> Any:
+    """The labels as they are now and, if `frozen`, whatever is painted later."""
     labels = full_resolution(mask)
+    if isinstance(mask, Image):
+        flags = as_flags(labels, "mask", [])
+        return np.array(flags) if isinstance(labels, np.ndarray) else flags
+    if not frozen:
+        return labels
     # A deep copy of a zarr array in memory copies only its compressed chunks.
     return labels.copy() if hasattr(labels, "copy") else copy.deepcopy(labels)
 
 
-def is_blank(mask: Labels) -> bool:
+def is_writable(mask: Labels) -> bool:
+    """A file's mask may be lazy, or mapped read-only."""
+    labels = mask.data
+    writable = labels.flags.writeable if isinstance(labels, np.ndarray) else not hasattr(labels, "dask")
+    return bool(writable and not mask.multiscale)
+
+
+def is_blank(mask: Labels | Image) -> bool:
     """False where finding out would take too long."""
     labels = full_resolution(mask)
     return isinstance(labels, np.ndarray) and labels.nbytes <= _LARGEST_PLAIN_MASK and not labels.any()
@@ -104,11 +139,39 @@ def extend_stroke(mask: Labels, stroke: list[Any], depth: dict[int, slice]) -> N
     mask.refresh()
 
 
-def paint_voxels(mask: Labels, box: Box, voxels: np.ndarray) -> None:
-    """Paint these voxels of a box, as one step that can be undone."""
-    found = np.nonzero(voxels & (np.asarray(mask.data[box]) == 0))
-    mask.data_setitem(tuple(at + part.start for at, part in zip(found, box, strict=True)), 1, refresh=False)
+def paint_voxels(mask: Labels, box: Box, voxels: np.ndarray, label: int = 1) -> tuple[np.ndarray, ...]:
+    """Paint these voxels of a box, or erase them, as one step that can be undone. Returns what changed."""
+    found = np.nonzero(voxels & ((np.asarray(mask.data[box]) == 0) == bool(label)))
+    changed = tuple(at + part.start for at, part in zip(found, box, strict=True))
+    set_voxels(mask, changed, label)
+    return changed
+
+
+def set_voxels(mask: Labels, index: tuple[np.ndarray, ...], label: int) -> None:
+    if hidden := not mask.visible:
+        mask.visible = True  # napari fails to edit a layer whose slice it has not made
+    mask.data_setitem(index, label, refresh=False)
     mask.refresh()
+    if hidden:
+        mask.visible = False
+
+
+def paint_line(
+    mask: Labels, start: tuple[int, ...], end: tuple[int, ...], axes: tuple[int, ...], depth: dict[int, slice]
+) -> None:
+    """With the layer's brush or eraser, which is round along `axes`. It is repeated through `depth`."""
+    sizes = np.linalg.norm(voxel_steps(mask), axis=0)
+    sizes, radius = sizes / sizes[list(axes)].min(), mask.brush_size // 2 + 0.5
+    reach = [int(radius / size) * (axis in axes) for axis, size in enumerate(sizes)]
+    box = tuple(
+        slice(max(min(ends) - far, 0), min(max(ends) + far + 1, length))
+        for *ends, far, length in zip(start, end, reach, mask.data.shape, strict=True)
+    )
+    points, line = (np.moveaxis(np.mgrid[box], 0, -1) - start) * sizes, np.subtract(end, start) * sizes
+    along = (points @ line / (line @ line or 1)).clip(0, 1)
+    near = np.linalg.norm(points - along[..., None] * line, axis=-1) <= radius
+    box = tuple(depth.get(axis, part) for axis, part in enumerate(box))
+    paint_voxels(mask, box, near, 0 if mask.mode == "erase" else mask.selected_label)
 
 
 def grow(mask: Labels, axes: list[int]) -> None:

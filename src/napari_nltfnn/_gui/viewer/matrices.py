@@ -2,10 +2,8 @@
 
 from napari.components import ViewerModel
 
-from ..jobs.pictures import AxisTransform
+from ..jobs.pictures import DIVERGING, AxisTransform
 from .outputs import ROLE_KEY
-
-DIVERGING = ["#2166ac", "#f7f7f7", "#b2182b"]
 
 
 def add_matrices(viewer: ViewerModel, transforms: tuple[AxisTransform, ...], change: bool) -> None:
@@ -14,7 +12,7 @@ def add_matrices(viewer: ViewerModel, transforms: tuple[AxisTransform, ...], cha
     (top, _), (bottom, left) = extent.world[:, -2:]
     side = max(bottom - top, 1) / 2
     for index, each in enumerate(transforms):
-        matrix, limit = (each.change if change else each.matrix).real, each.limits[change]
+        matrix, limit = (each.matrix - each.start if change else each.matrix).real, each.limits[change]
         viewer.add_image(
             matrix.copy(),
             name=f"{'change of ' if change else ''}L, axis {each.axis}",

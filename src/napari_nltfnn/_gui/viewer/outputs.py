@@ -13,10 +13,12 @@ from ..._arrays.boxes import Box
 from ..._completion.result import Result
 from ..._settings import Settings
 from ..._version import __version__
+from ..jobs.changes import ERASED_SINCE, PAINTED_SINCE
 from ..jobs.pictures import Picture
 from ..jobs.request import Fill
 from . import io
 from .geometry import placement
+from .masks import ERASED_COLOUR, NEW_PAINT_COLOUR
 from .removal import remove_layer
 
 METADATA_FORMAT = 1
@@ -25,10 +27,17 @@ FILLED_KEY, LEFT_KEY = "filled", "left"
 COMPARISON = "comparison"
 PENDING = "(not filled yet)"
 COLOUR_BEFORE, COLOUR_AFTER = "false colour", "completed false colour"
+CHANGES, FRAME = "changes", "finding"
+# Of the roles that are shown as labels.
+_LABEL_COLOURS: dict[str, dict[int | None, str]] = {
+    "filled voxels": {1: "#00c8ff"},
+    CHANGES: {PAINTED_SINCE: NEW_PAINT_COLOUR, ERASED_SINCE: ERASED_COLOUR},
+    FRAME: {1: NEW_PAINT_COLOUR},
+}
 # From the bottom up.
 _ORDER = (
     *("observed", PENDING, "completed", COLOUR_BEFORE, COLOUR_AFTER),
-    *("preview", "error", "uncertainty", "filled voxels"),
+    *("preview", "error", "uncertainty", "filled voxels", CHANGES, FRAME),
 )
 # A multiscale source gets a multiscale result, if a plane is larger than this.
 _LARGEST_PLANE = 4096
@@ -156,9 +165,8 @@ class Outputs:
         lower = _ORDER[: _ORDER.index(role)] if role in _ORDER else tuple(self._layers)
         below = [self.source, *filter(None, map(self.layer, lower))]
         if self.main != "completed":
-            below += [
-                layer for layer in self._viewer.layers if role_of(layer) in _ORDER[: _ORDER.index("preview")]
-            ]
+            beneath = _ORDER[: _ORDER.index(FRAME if role == FRAME else "preview")]
+            below += [layer for layer in self._viewer.layers if role_of(layer) in beneath]
         return max(self._viewer.layers.index(layer) for layer in below) + 1
 
     def _levels(self, data: Any) -> Any:
@@ -183,8 +191,9 @@ class Outputs:
             "multiscale": isinstance(data, list),
             "axis_labels": source.axis_labels,
         }
-        if role == "filled voxels":
-            layer = Labels(data, colormap={None: "transparent", 1: "#00c8ff"}, opacity=0.5, **common)
+        if role in _LABEL_COLOURS:
+            palette = {None: "transparent", **_LABEL_COLOURS[role]}
+            layer = Labels(data, colormap=palette, opacity=0.6, blending="translucent_no_depth", **common)
             layer.editable = False
             return layer
         if role in (COLOUR_BEFORE, COLOUR_AFTER):
@@ -197,10 +206,9 @@ class Outputs:
             )
             return image
         limits = _contrast_limits(source, picture.limits)
-        opacity = float(role != PENDING)
-        image = Image(
-            data, contrast_limits=limits, rgb=source.rgb, opacity=opacity, **_look_of(source), **common
-        )
+        # In the 3-D view, it has to cover its source wherever the brightest voxel of either lies.
+        common |= {"opacity": float(role != PENDING), "blending": "translucent_no_depth"}
+        image = Image(data, contrast_limits=limits, rgb=source.rgb, **_look_of(source), **common)
         if list(limits) == list(source.contrast_limits) and np.isfinite(source.contrast_limits_range).all():
             image.contrast_limits_range = source.contrast_limits_range
         return image

@@ -1,35 +1,31 @@
 """The Advanced section: the method, its parameters, and what limits or scores a fill."""
 
-from magicgui.widgets import ComboBox, LineEdit
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QGridLayout, QWidget
 
 from ..._settings import METHOD_NAMES
 from ..state import State
-from .widgets import bound, button, layer_choice, row, text_label
+from .widgets import bound, button, layer_choice, row, show_if, text_label
 
 # field of `State.typed`: (label, what stands in it while it is blank, tip)
 _FIELDS = {
-    "low": ("Lowest", "none", "No fill lies below this value."),
-    "high": ("Highest", "none", "No fill lies above this value."),
-    "max_distance": (
-        "Distance",
-        "any",
-        "Leave missing voxels that lie further than this from an observed one.",
-    ),
-    "tau": ("τ", "auto", "Weight of the total variation."),
-    "weights": ("a", "auto", "Weight of each axis, in the layer's order, such as 1, 1, 1."),
-    "rho": ("ρ", "auto", "Factor by which the penalty μ grows in each iteration."),
-    "mu": ("μ", "auto", "The penalty at the start."),
-    "mu_max": ("μ max", "auto", "The penalty's ceiling."),
-    "knee": ("Knee", "auto", "Singular values below the knee are shrunk most."),
-    "smoothing": ("Smooth", "auto", "Weight of the second-order smoothness."),
-    "max_iterations": ("Iterations", "auto", "The most iterations to run."),
-    "tolerance": ("Tolerance", "auto", "Stop when the estimate changes by less than this."),
+    "grow": ("Widen the mask by", "0 voxels", "Fill this many voxels around the mask too."),
     "slice_axis": ("Band axis", "auto", "The axis of the bands, dates or slices, counted from 0."),
-    "seed": ("Seed", "0", "Seed of the hold-out and of the solver's own sampling."),
+    "low": ("Lowest fill", "none", "No fill lies below this value."),
+    "high": ("Highest fill", "none", "No fill lies above this value."),
+    "max_distance": ("Fill no deeper than", "any depth", "In voxels from the nearest observed one."),
+    "tau": ("Total variation τ", "auto", "Weight of the total variation."),
+    "weights": ("Axis weights a", "auto", "Weight of each axis, in the layer's order, such as 1, 1, 1."),
+    "rho": ("Penalty growth ρ", "auto", "Factor by which the penalty μ grows in each iteration."),
+    "mu": ("First penalty μ", "auto", "The penalty at the start."),
+    "mu_max": ("Largest penalty", "auto", "The ceiling of the penalty μ."),
+    "knee": ("Shrinkage knee", "auto", "Singular values below the knee are shrunk most."),
+    "smoothing": ("Smoothing", "auto", "Weight of the second-order smoothness."),
+    "max_iterations": ("Most iterations", "auto", "The most iterations to run."),
+    "tolerance": ("Stop at a change of", "auto", "Stop when the estimate changes by less than this."),
+    "seed": ("Seed", "0", "Seed of the error estimate, of the texture and of the solver's sampling."),
 }
-_COLUMNS = 3
 
 
 class AdvancedForm(QWidget):
@@ -41,21 +37,25 @@ class AdvancedForm(QWidget):
             choices=["auto", "on", "off"],
             tooltip="Hide some observed voxels to estimate the error. It doubles a published method's time.",
         )
-        bound(self.method, state, "method")
-        bound(self.holdout, state, "holdout")
+        self.texture = CheckBox(
+            text="Add texture (invented detail)",
+            tooltip="Borrow fine detail from like tissue, so that the fill looks like its surroundings. "
+            "That detail was never measured there, and it makes the error a little larger.",
+        )
+        for name in ("method", "holdout", "texture"):
+            bound(getattr(self, name), state, name)
         self.reference = layer_choice(
             "Ground truth, for the scores only.", "none", state, "reference", "images"
         )
         self.leave = layer_choice(
-            "A Labels or a Shapes layer: what it covers is neither filled nor used.",
-            *("nothing", state, "leave", "masks"),
+            "What this layer covers is neither filled nor used.", "nothing", state, "leave", "masks"
         )
         self.fields = {name: self._field(name) for name in _FIELDS}
         self.save = button("Save settings…", "For this dock, or for `napari-nltfnn complete --settings`.")
         self.load = button("Load settings…", "Read a settings file.")
         self._lay_out()
         state.show("typed", self._show_typed)
-        state.on("method preset", self._grey_out)
+        state.on("method preset", self._show_what_is_read)
 
     def _field(self, name: str) -> LineEdit:
         _, blank, tip = _FIELDS[name]
@@ -67,18 +67,23 @@ class AdvancedForm(QWidget):
 
     def _lay_out(self) -> None:
         grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(3)
-        grid.addWidget(
-            row("Method", self.method, "Reference", self.reference, wide=self.reference), 0, 0, 1, -1
-        )
-        grid.addWidget(row("Leave alone", self.leave, wide=self.leave), 1, 0, 1, -1)
-        cells = [(_FIELDS[name][0], field.native) for name, field in self.fields.items()]
-        for index, (label, widget) in enumerate([*cells, ("Hold-out", self.holdout.native)]):
-            line, column = divmod(index, _COLUMNS)
-            grid.addWidget(text_label(label), 2 + line, 2 * column)
-            grid.addWidget(widget, 2 + line, 2 * column + 1)
-        grid.addWidget(row(self.save, self.load), grid.rowCount(), 0, 1, 2 * _COLUMNS)
+        grid.setContentsMargins(0, 0, 2, 0)
+        grid.setSpacing(2)
+        grid.setColumnStretch(1, 1)
+        grid.addWidget(self.texture.native, 0, 0, 1, 2)
+        lines: dict[str, tuple[str, QWidget]] = {
+            "method": ("Method", self.method.native),
+            "leave": ("Leave alone", self.leave),
+            **{name: (_FIELDS[name][0], field.native) for name, field in self.fields.items()},
+            "holdout": ("Estimate the error", self.holdout.native),
+            "reference": ("Score against", self.reference),
+        }
+        self._labels = {name: text_label(label) for name, (label, _) in lines.items()}
+        for line, (name, (_, widget)) in enumerate(lines.items(), 1):
+            grid.addWidget(self._labels[name], line, 0)
+            grid.addWidget(widget, line, 1)
+        grid.addWidget(row(self.save, self.load), grid.rowCount(), 0, 1, 2)
+        grid.setRowStretch(grid.rowCount(), 1)
 
     def showEvent(self, event: QShowEvent | None) -> None:
         """What needs the solvers waits until now, by when they have loaded in the background."""
@@ -87,7 +92,7 @@ class AdvancedForm(QWidget):
         super().showEvent(event)
         for index, name in enumerate(METHOD_NAMES):
             self.method.native.setItemText(index, "NLTFNN" if name == "nltfnn" else METHODS[name].label)
-        self._grey_out()
+        self._show_what_is_read()
 
     def _show_typed(self) -> None:
         for name, field in self.fields.items():
@@ -95,7 +100,8 @@ class AdvancedForm(QWidget):
                 with field.changed.blocked():
                     field.value = text
 
-    def _grey_out(self) -> None:
+    def _show_what_is_read(self) -> None:
         read = self._state.fields_read()
+        show_if("texture" in read, self.texture.native)
         for name, field in self.fields.items():
-            field.enabled = name in read
+            show_if(name in read, field.native, self._labels[name])

@@ -38,6 +38,16 @@ class Dialogs:
         question.setDefaultButton(buttons.No)
         return question.exec() == buttons.Yes
 
+    def may_save_stale(self, reason: str) -> bool:
+        buttons = QMessageBox.StandardButton
+        text = f"{reason}\n\nThe file would hold the last fill, without your change. Save it anyway?"
+        question = QMessageBox(
+            QMessageBox.Icon.Warning, "Save", text, buttons.Save | buttons.Cancel, self._parent
+        )
+        question.setTextFormat(PLAIN_TEXT)
+        question.setDefaultButton(buttons.Cancel)
+        return question.exec() == buttons.Save
+
     def ask_what_to_open(self, kinds: str) -> Path | None:
         chosen, _ = QFileDialog.getOpenFileName(self._parent, "Open", get_save_history()[0], kinds)
         return Path(chosen) if chosen else None

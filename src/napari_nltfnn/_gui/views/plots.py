@@ -31,12 +31,13 @@ class Colours:
     background: str
     text: str
     alert: str
+    accent: str
 
     @classmethod
     def of(cls, theme_name: str) -> "Colours":
         theme = get_theme(theme_name)
         alert = "#ffb454" if theme.type == "dark" else "#a03000"
-        return cls(theme.background.as_hex(), theme.text.as_hex(), alert)
+        return cls(theme.background.as_hex(), theme.text.as_hex(), alert, "#1f6fd0")
 
 
 def series_colour(index: int) -> str:
@@ -88,11 +89,13 @@ class CurvePlot(pg.PlotWidget):
         self.legend.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.name_axes(x_label, y_label)
+        self.setMinimumHeight(60)
 
     def name_axes(self, x_label: str, y_label: str, logarithmic: bool = False) -> None:
         for side, label in (("bottom", x_label), ("left", y_label)):
             if self._plot.getAxis(side).labelText != html.escape(label):
                 self._plot.setLabel(side, html.escape(label))
+                self._plot.showLabel(side, bool(label))
         # Steps and slices are counted, so half of one is no tick.
         self._plot.getAxis("bottom").whole = x_label != "seconds" and not x_label.endswith(")")
         self._plot.setLogMode(y=logarithmic)
@@ -115,13 +118,16 @@ class CurvePlot(pg.PlotWidget):
             values = np.array(y, float)
             known = np.isfinite(values)
             values[~known] = np.nan
+            # A value between two gaps has no line, so only a marker can show it.
+            beside = np.convolve(known, [1, 0, 1])[1:-1] if known.size else known
+            marked = known & ((beside == 0) | (markers and known.sum() <= _MOST_MARKERS))
             self.curves[name].setZValue(depth)
             self.curves[name].setData(
                 np.array(x, float) if known.any() else [],
                 values if known.any() else [],
                 pen=pg.mkPen(colours[name], width=2),
-                symbol="o" if markers and known.sum() <= _MOST_MARKERS else None,
-                symbolSize=5,
+                symbol="o" if marked.any() else None,
+                symbolSize=5 * marked if marked.any() else 5,
                 symbolPen=None,
                 symbolBrush=colours[name],
             )

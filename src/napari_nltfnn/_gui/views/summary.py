@@ -1,40 +1,35 @@
-"""The lines under the tabs: what a run did, how far to trust it, and what went wrong."""
+"""The lines under the tabs: how good the fill is, what the run did, and what went wrong."""
 
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ..state import State
-from .plots import Colours
-from .widgets import button, row, stack, text_label
+from .plots import GREY, Colours
+from .widgets import button, row, show_if, stack, text_label, write
 
-_DISCLAIMER = "Filled values are estimates, not measurements."
+_ESTIMATES = "Filled values are estimates, not measurements."
+_INVENTED = "Filled values are estimates, and their fine texture is invented."
 
 
 class Summary(QWidget):
     def __init__(self, state: State) -> None:
         super().__init__()
         self._state = state
-        self.figures, self.warnings, self.rim, self.notice = (text_label(wrap=True) for _ in range(4))
+        self.figures, self.warnings, self.notice = (text_label(wrap=True) for _ in range(3))
         self.cover_rim = button("Grow the mask", "Add the rest of the damage to the mask, and fill again.")
-        self._rim_row = row(self.rim, self.cover_rim, wide=self.rim)
-        stack(self, self.figures, self.warnings, self._rim_row, self.notice, spacing=1)
-        state.show("figures warnings rim notice fill theme run_state", self._show)
+        self._remedy = row(self.cover_rim, None)
+        stack(self, self.warnings, self._remedy, self.figures, self.notice, spacing=1)
+        state.show("figures warnings rim notice fill stale theme run_state", self._show)
 
     def _show(self) -> None:
-        state, notice = self._state, self._state.notice
-        alert = f"color: {Colours.of(state.theme).alert}"
-        _write(self.figures, state.figures)
-        _write(self.warnings, "\n".join(state.warnings), alert)
-        _write(self.rim, state.rim.warning if state.rim else "", alert)
-        self._rim_row.setVisible(state.rim is not None)
+        state, notice, alert = self._state, self._state.notice, Colours.of(self._state.theme).alert
+        past = bool(state.stale and state.figures and state.idle)
+        write(self.figures, "Before your change: " * past + state.figures, GREY if past else "")
+        write(self.warnings, "\n".join(state.warnings), GREY if past else alert)
+        show_if(state.rim is not None and not past, self._remedy)
         self.cover_rim.setEnabled(state.idle)
         if notice is not None:
-            _write(self.notice, notice.text, alert if notice.alarming else "")
+            write(self.notice, notice.text, alert if notice.alarming else "")
+        elif state.figures and state.fill:
+            write(self.notice, _INVENTED if state.fill.request.settings.texture else _ESTIMATES)
         else:
-            _write(self.notice, _DISCLAIMER if state.figures and state.fill else "")
-
-
-def _write(label: QLabel, text: str, style: str = "") -> None:
-    label.setText(text)
-    label.setVisible(bool(text))
-    if label.styleSheet() != style:
-        label.setStyleSheet(style)
+            write(self.notice, "")

@@ -36,6 +36,19 @@ def caption(text: str = "") -> QLabel:
     return label
 
 
+def write(label: QLabel, text: str, colour: str = "") -> None:
+    """A label without text takes no room."""
+    label.setText(text)
+    show_if(bool(text), label)
+    if label.styleSheet() != (style := colour and f"color: {colour}"):
+        label.setStyleSheet(style)
+
+
+def show_if(wanted: bool, *widgets: QWidget) -> None:
+    for widget in widgets:
+        widget.setVisible(wanted)
+
+
 def button(text: str, tip: str) -> QPushButton:
     widget = QPushButton(text)
     widget.setToolTip(tip)

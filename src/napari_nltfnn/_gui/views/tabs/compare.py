@@ -22,7 +22,7 @@ from .base import Tab
 METHODS, TABLE = "Methods", "Table"
 BY_STEP, BY_TIME = "PSNR by iteration", "PSNR by time"
 PER_SLICE = ("PSNR per slice", "SSIM per slice")
-_COLUMNS = 3
+_COLUMNS = 2
 
 
 class CompareTab(Tab):
@@ -52,10 +52,12 @@ class CompareTab(Tab):
         self._pages = QStackedWidget()
         for page in (self._methods, self.plot, self.table):
             self._pages.addWidget(page)
-        self.column.addWidget(row(self.start, self.view, self.grid, self.csv, self.png, wide=self.view))
+        self._of_results = row(self.grid, None, self.csv, self.png)
+        self.column.addWidget(row(self.start, self.view, wide=self.view))
         self.column.addWidget(self.caption)
         self.column.addWidget(self.plot.legend)
         self.column.addWidget(self._pages, 1)
+        self.column.addWidget(self._of_results)
 
     @property
     def figure_in_view(self) -> tuple[bool, bool]:
@@ -76,7 +78,7 @@ class CompareTab(Tab):
         self.start.setEnabled(state.can_run and bool(state.entries))
         for widget in (self.csv, self.png):
             widget.setEnabled(state.idle and bool(state.comparison.finished))
-        self.grid.enabled = bool(state.comparison.points)
+        widgets.show_if(bool(state.comparison.points) and self.view.value != METHODS, self._of_results)
 
     def draw(self) -> None:
         self._show_controls()
@@ -84,14 +86,12 @@ class CompareTab(Tab):
         view, truth, points = self.view.value, self.state.comparison.truth, self.state.comparison.points
         self._pages.setCurrentWidget({METHODS: self._methods, TABLE: self.table}.get(view, self.plot))
         caption = (
-            f"The whole volume against {truth}, as in the paper"
-            if truth
-            else "No truth: ranked by hold-out, an estimate"
+            f"The whole volume against {truth}" if truth else "No truth: estimated on hidden sound voxels"
         )
         if view == METHODS or not points:
             caption = "Tick methods, then press Compare." if view == METHODS else "No results yet."
         elif view in PER_SLICE and not truth:
-            caption = "Scores per slice need a truth: a random mask or a reference."
+            caption = "This needs a random mask or a reference."
         self.caption.setText(caption)
         if view == TABLE:
             self._fill_table()

@@ -19,6 +19,7 @@ class PerSliceTab(Tab):
     def __init__(self, state: State) -> None:
         super().__init__(state, "scores")
         self.caption = caption(_WAITING)
+        self.setToolTip("Click to go to a slice.")
         self.column.addWidget(self.caption)
         self.plots = [CurvePlot(), CurvePlot()]
         for plot in self.plots:
@@ -29,7 +30,7 @@ class PerSliceTab(Tab):
     def draw(self) -> None:
         per_slice, truth = self.state.scores.per_slice, self.state.truth
         text = "Estimated error, and voxels filled" if "Error" in per_slice else "Voxels filled"
-        text = f"{f'Against {truth}' if truth else text}. Click to go to a slice."
+        text = f"Against {truth}" if truth else text
         self.caption.setText(text if per_slice else _WAITING)
         curves = list(per_slice.items())
         for index, plot in enumerate(self.plots):

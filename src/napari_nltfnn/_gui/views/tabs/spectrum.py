@@ -5,7 +5,6 @@ import pyqtgraph as pg
 from magicgui.widgets import CheckBox, SpinBox
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QHideEvent, QShowEvent
-from qtpy.QtWidgets import QSizePolicy
 
 from ...jobs.spectra import Spectrum
 from ...state import State
@@ -44,8 +43,7 @@ class SpectrumTab(Tab):
             box.native.setKeyboardTracking(False)
             box.changed.connect(self._on_band)
         self._colour_row = row(self.false_colour, *self.bands)
-        self.plot.legend.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-        for widget in (row(self.caption, self.plot.legend, wide=self.caption), self.plot, self._colour_row):
+        for widget in (self.caption, self.plot.legend, self.plot, self._colour_row):
             self.column.addWidget(widget, int(widget is self.plot))
 
     def showEvent(self, event: QShowEvent | None) -> None:
