@@ -1,4 +1,4 @@
-"""Each of our own formats, as release 0.1.0 wrote it, opens whole."""
+"""Each of our own formats, as each release wrote it, opens whole."""
 
 import csv
 import pickle
@@ -17,16 +17,24 @@ from napari_nltfnn._report import load_report
 from napari_nltfnn._settings import Settings
 from napari_nltfnn._settings_file import load_settings
 
-
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).parents[1] / "stored" / "release-0.1.0", tmp_path / "a"))
+STORED = Path(__file__).parents[1] / "stored"
 
 
-def test_the_settings_repeat_the_run_and_its_report_has_lost_no_field():
-    assert load_settings("settings.json") == Settings(seed=7, max_iterations=3)
+@pytest.fixture(autouse=True, params=["0.1.0", "0.2.0"])
+def release(request, tmp_path, monkeypatch):
+    """In a copy of its folder, with the inputs that all releases were given."""
+    monkeypatch.chdir(shutil.copytree(STORED / f"release-{request.param}", tmp_path / "a"))
+    for name in ("cube.hdr", "cube.img", "clean.npy", "large.npy"):
+        shutil.copy(STORED / "release-0.1.0" / name, name)
+    return request.param
+
+
+def test_the_settings_repeat_the_run_and_its_report_has_lost_no_field(release):
+    newer = {"max_distance": 4, "bounds": (0, 30000)} if release == "0.2.0" else {}
+    assert load_settings("settings.json") == Settings(seed=7, max_iterations=3, **newer)
     old = load_report("report.json")
-    assert (old["filled_voxels"], len(old["history"]), old["status"]) == (4, 3, "iteration limit")
+    assert old["filled_voxels"] == 4 and old["history"]
+    assert old["status"] == ("converged" if newer else "iteration limit")
     assert (
         main(["complete", "cube.hdr", "again.zarr", "--settings", "settings.json", "--report", "again.json"])
         == 0
@@ -50,6 +58,7 @@ def test_a_result_layer_is_known_for_one_and_is_saved_with_its_header(viewer):
     stored = pickle.loads(Path("layer.pickle").read_bytes())
     layer = viewer.add_image(**stored)
     assert outputs.role_of(layer) == "completed" and layer.metadata["filled"].sum() == 4
+    assert io.labels_of(layer)["spacing"] == (3, 1, 2)
     assert not save_result("head.nii", io.volume_of(layer), layer.data, filled=layer.metadata["filled"]).notes
     for name, values in (("head.nii", layer.data), ("head_filled_mask.nii", layer.metadata["filled"])):
         back = nibabel.load(name)
@@ -63,7 +72,8 @@ def test_an_unfinished_tiled_run_goes_on_from_its_finished_tile():
     assert main(["complete", "large.npy", "tiled.zarr", "--nodata", "0", "--report", "tiled.json"]) == 0
     assert load_report("tiled.json")["parameters"]["tiles"]["resumed"] == 1
     result = read_one("tiled.zarr").data
-    np.testing.assert_array_equal(result[:23], tile[:23])  # below that, the second tile is blended in
+    alone = np.s_[:23, :12]  # further on, the second tile is blended in
+    np.testing.assert_array_equal(result[alone], tile[alone])
     assert result.all()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
+import zarr
 
 from napari_nltfnn._formats import Volume, opening, read_one, save_result, write
 from napari_nltfnn._gui.viewer import io, reader
@@ -131,3 +132,47 @@ def test_a_series_with_one_bright_volume_gets_its_contrast_slice_by_slice(gain, 
     nibabel.Nifti1Image(series, AFFINE).to_filename(tmp_path / "a.nii")
     (layer,) = viewer.open(tmp_path / "a.nii", plugin=PLUGIN)
     assert layer.auto_contrast == (gain == 10) and layer.contrast_limits[1] < 100
+
+
+SCAN = np.random.default_rng(0).integers(0, 200, (12, 14, 4)).astype("u1")
+PATCHES = np.kron(np.arange(4).reshape(2, 2, 1), np.ones((6, 7, 4), "i2"))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "kind"),
+    [
+        ("scan_filled_mask.nii.gz", np.uint8(SCAN > 150), "labels"),
+        ("drawn.nii", np.float32(255 * (PATCHES == 1)), "labels"),
+        ("scan.seg.nrrd", PATCHES, "labels"),
+        ("scan_filled_mask.nii", 0 * SCAN, "labels"),
+        ("phantom.nii", PATCHES, "image"),
+        ("lesion_T1.nii", SCAN, "image"),
+        ("soft_mask.nii", np.float32(PATCHES / 3), "image"),
+        ("mask.nii", np.where(PATCHES, 1, np.nan), "image"),
+    ],
+)
+def test_a_mask_file_opens_as_labels_with_its_values_and_place(name, values, kind, viewer, tmp_path):
+    write(path := tmp_path / name, Volume(values, axes="XYZ", scale=(0.25, 0.5, 3), affine=AFFINE.tolist()))
+    (layer,) = viewer.open(path, plugin=PLUGIN)
+    assert type(layer).__name__.lower() == kind and tuple(layer.scale) == (3, 0.5, 0.25)
+    np.testing.assert_array_equal(layer.data, values.T)
+    if kind == "labels":
+        layer.data[0, 0, 0] = 7
+        layer.save(str(tmp_path / "out.nii"), plugin=PLUGIN)
+        back = nibabel.load(tmp_path / "out.nii")
+        assert back.get_fdata()[0, 0, 0] == 7 and np.array_equal(back.affine, AFFINE)
+        (image,) = viewer.open(path, plugin=PLUGIN, layer_type="image")
+        assert type(image).__name__ == "Image"
+
+
+def test_a_vast_ome_zarr_opens_as_a_pyramid(viewer, tmp_path):
+    levels = [{"path": str(level)} for level in range(3)]
+    image = {"axes": [{"name": name} for name in "zyx"], "datasets": levels}
+    group = zarr.create_group(tmp_path / "a.zarr", zarr_format=2, attributes={"multiscales": [image]})
+    for level in range(3):
+        group.create_array(
+            str(level), shape=(2, *[80_000 // 16**level] * 2), chunks=(1, 999, 999), dtype="u2"
+        )
+    (layer,) = viewer.open(tmp_path / "a.zarr", plugin=PLUGIN)
+    assert layer.multiscale and [level.shape[1] for level in layer.data] == [80_000, 5000, 312]
+    assert io.volume_of(layer).data.shape == (2, 80_000, 80_000)

@@ -68,17 +68,7 @@ def _flags(mask: Volume, volume: Volume, notes: list[str]) -> Any:
     elif mask.nodata and not mask.bad_slices:
         mask = _blanked(mask)
     flags = as_flags(mask.data, name, notes, lossy=mask.lossy)
-    flagged = _layers_joined(replace(mask, data=flags), volume)
-    return fitted(_laid_over(flagged, volume, notes), name, tuple(volume.data.shape))
-
-
-def _layers_joined(mask: Volume, volume: Volume) -> Volume:
-    """3D Slicer keeps segments that overlap in layers, along an axis that the scan lacks."""
-    axes = mask.axes or ""
-    if not (mask.affine and volume.affine and {*"XYZC"} == {*axes}) or "C" in (volume.axes or "C"):
-        return mask
-    joined = np.asarray(mask.data).any(axis=axes.index("C"), keepdims=True)
-    return replace(mask, data=joined, lost=None).arranged(axes.replace("C", ""))
+    return fitted(_laid_over(replace(mask, data=flags), volume, notes), name, tuple(volume.data.shape))
 
 
 def _is_painted(mask: Volume, volume: Volume, name: str, notes: list[str]) -> bool:

@@ -83,6 +83,8 @@ def _colours(volume: Volume, dtype: np.dtype, channels: int) -> dict[str, Any]:
     values, reading = volume.value_header, volume.header.get("photometric", 2)
     if "colormap" in values and len(values["colormap"][0]) == 256**dtype.itemsize:
         return {"photometric": None, "colormap": np.array(values["colormap"], np.uint16)}
+    if reading == 6 and "bits" not in volume.header:  # earlier releases recorded this for a decoded JPEG too
+        reading = 2
     colours = _COLOURS.get(reading, np.inf)
     if (
         colours > channels
