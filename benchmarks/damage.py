@@ -2,7 +2,7 @@
 
 python benchmarks/damage.py DATA [--only other_volumes strengths rearranged]
 
-DATA also holds real/s2_ndvi_clouds.npz and real/jasper_ridge.npz.
+DATA also holds real/s2_ndvi_clouds.npz, real/jasper_ridge.npz, mri/t1_head.npz and mri/t2_thick.npz.
 """
 
 from pathlib import Path
@@ -49,6 +49,16 @@ def dim_slices(volume, generator, shares=(0.3, 0.3)):
     return np.where(damaged, (1 - np.mean(shares)) * volume, volume), damaged
 
 
+def spots(volume, generator):
+    """Four discs of radius 4, each through three slices, are brighter by 1.3 times the tissue's median."""
+    tissue = np.argwhere(ndimage.minimum_filter(volume, 7) > 0.05 * volume.max())
+    row, column, depth = np.indices(volume.shape, sparse=True)
+    damaged = np.zeros(volume.shape, bool)
+    for y, x, z in generator.choice(tissue, 4):
+        damaged |= (np.hypot(row - y, column - x) <= 4) & (abs(depth - z) <= 1)
+    return volume + 1.3 * np.median(volume[*tissue.T]) * damaged, damaged
+
+
 def gaps(volume, generator):
     """Slanting gaps, five pixels wide, hold 0 in every band."""
     row, column = np.indices(volume.shape[:2])
@@ -82,7 +92,7 @@ def fmri():
 
 
 def other_volumes(folder):
-    """Volumes other than those on which the thresholds were first set."""
+    """The thresholds were tuned with all of these in view but the fMRI."""
     ndvi = np.load(folder / "real/s2_ndvi_clouds.npz")
     every_kind = (sound, columns, rows, spikes, dim_slices, gaps)
     volumes = {
@@ -94,6 +104,8 @@ def other_volumes(folder):
             (sound, columns, spikes, gaps),
         ),
         "fMRI": (fmri(), (sound, spikes, dim_slices)),
+        "T1 head": (load(folder, "mri/t1_head").astype(float), (sound, spots)),
+        "thick T2": (load(folder, "mri/t2_thick").astype(float), (sound, spots)),
     }
     table = []
     for name, (volume, kinds) in volumes.items():

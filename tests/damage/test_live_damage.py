@@ -234,6 +234,13 @@ def test_a_sharp_peak_that_jitters_is_no_stripe(slice_axis):
     assert find_damage(counts, slice_axis=slice_axis).mask.mean() < 0.0002
 
 
+def test_spikes_in_the_blank_background_of_a_short_series():
+    series = head()[..., None] * np.random.default_rng(1).normal(1, 0.01, (40, 44, 30, 2))
+    spiked = np.zeros(series.shape, bool)
+    spiked[[2, 3, 36, 37], [3, 40, 4, 39], [4, 9, 20, 25], [0, 1, 1, 0]] = True
+    np.testing.assert_array_equal(find_damage(series + 300 * spiked).mask, spiked)
+
+
 def test_sensitivity_decides_on_faint_damage():
     data = cube()
     data[:, 34, 20] += 12

@@ -18,7 +18,7 @@ def find(scan: Scan) -> Iterator[Finding]:
     def survey(piece: Piece) -> Iterator[tuple[list[Finding], dict[float, int]]]:
         marks = np.isnan(piece.values)
         new = marks & ~marks_in(scan.found, piece.box) if marks.any() else marks
-        levels, repeats = np.unique(piece.values[~marks], return_counts=True)
+        levels, repeats = np.unique(piece.values[~marks] if marks.any() else piece.values, return_counts=True)
         extreme = np.ones(len(levels), bool)
         extreme[_EXTREMES_KEPT:-_EXTREMES_KEPT] = False
         yield _marked(new, piece), dict(zip(levels[extreme].tolist(), repeats[extreme].tolist(), strict=True))

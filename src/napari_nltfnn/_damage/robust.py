@@ -1,6 +1,7 @@
 """Statistics that outliers do not move, and that skip NaN."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,13 +38,18 @@ def sample(rows: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of the rows. They are drawn at random, because a stride can fall into one column."""
     if len(rows) <= count:
         return rows
-    return rows[np.sort(np.random.default_rng(0).choice(len(rows), count, replace=False))]
+    return rows[_drawn(len(rows), count)]
+
+
+@lru_cache(16)
+def _drawn(population: int, count: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(population, min(count, population), replace=False))
 
 
 def pixels(values: np.ndarray, count: int) -> np.ndarray:
     """Pixels × bands, drawn alike from arrays of one shape: `count` of them, or more if the bands are few."""
     shape, count = values.shape[:-1], count * min(max(128 // values.shape[-1], 1), 4)
-    return values[np.unravel_index(sample(np.arange(math.prod(shape)), count), shape)]
+    return values[np.unravel_index(_drawn(math.prod(shape), count), shape)]
 
 
 def _level_step(values: np.ndarray) -> float:

@@ -19,8 +19,8 @@ Item = TypeVar("Item")
 
 PIECE_VOXELS = 2**22
 # A line or a plane is judged from at most this many of its voxels, evenly spread.
-_SAMPLES_OF_A_LINE = 512
-_SAMPLES_OF_A_PLANE = 2**15
+_SAMPLES_OF_A_LINE = 256
+_SAMPLES_OF_A_PLANE = 2**13
 _MOST_BANDS = 1024
 
 

@@ -54,7 +54,7 @@ def find(scan: Scan) -> Iterator[Finding]:
             scan.checkpoint()
             seeds = [place[BANDS] for place in places]
             for bands, jump in _spikes_in(
-                pixel, seeds, models[pixel[ROWS] % 2], residuals, error, scan.sensitivity
+                pixel, seeds, models[pixel[ROWS] % 2], values, error, scan.sensitivity
             ):
                 box = offset((*(slice(index, index + 1) for index in pixel), bands), piece.box)
                 if all(
@@ -131,22 +131,22 @@ def _spikes_in(
     pixel: tuple[int, ...],
     seeds: list[int],
     model: BandModel,
-    residuals: np.ndarray,
+    values: np.ndarray,
     error: np.ndarray,
     sensitivity: float,
 ) -> Iterator[tuple[slice, float]]:
     """The bands and height of each spike in a pixel. A seed can be the echo of a spike in another band."""
     stack, row, column = pixel
-    square = residuals[stack, max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2].reshape(
-        -1, len(error)
-    )
+    around = values[stack, max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2]
+    residuals = model.residuals(np.vstack([values[pixel], *around]))
+    own, square = residuals[0], residuals[1:]
     usual = median(square, 0)[0]
     error = np.fmax(error, deviation(square - usual, 0)[0])
-    left = first = np.nan_to_num(residuals[pixel] - usual)
+    left = first = np.nan_to_num(own - usual)
     for seed in sorted(seeds, key=lambda band: -(first[band] ** 2) * model.weights[band]):
         if abs(left[seed]) < abs(first[seed]) / 2:
             continue
-        bands = _extent(seed, model, left, np.where(np.isnan(residuals[pixel]), np.inf, error))
+        bands = _extent(seed, model, left, np.where(np.isnan(own), np.inf, error))
         faults, _, rest = model.explain(left, bands)
         others = [band for band in range(len(error))[max(seed - 20, 0) : seed + 21] if band not in bands]
         unrest = np.nanquantile(np.abs(rest / error)[others], 0.75) if others else 0

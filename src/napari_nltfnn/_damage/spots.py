@@ -88,10 +88,17 @@ def _seeds(values: np.ndarray, least: float) -> list[tuple[tuple[int, ...], tupl
 
 def _enclosed(marks: np.ndarray, seed: tuple[int, ...], window: Box) -> np.ndarray | None:
     """The marks that are joined to the seed, if they form a compact body."""
-    labels, _ = ndimage.label(marks)
-    spot = labels == labels[offset(_box_of(seed), window, inward=True)]
+    own = offset(_box_of(seed), window, inward=True)
+    # Most seeds lie on anatomy, which a single plane shows to be too wide at a fraction of the cost.
+    for cut in (*((*[slice(None)] * axis, own[axis]) for axis in range(3)), ()):
+        labels, _ = ndimage.label(marks[cut])
+        spot = (
+            labels == labels[tuple(slice(0, 1) if axis == len(cut) - 1 else own[axis] for axis in range(3))]
+        )
+        if max(spot[bounding_box(spot)].shape) > _REACH:
+            return None
     tight, count = spot[bounding_box(spot)], np.count_nonzero(spot)
-    if max(tight.shape) > _REACH or count < max(_FEWEST_VOXELS, tight.size / 4) or sorted(tight.shape)[1] < 3:
+    if count < max(_FEWEST_VOXELS, tight.size / 4) or sorted(tight.shape)[1] < 3:
         return None
     return np.asarray(spot)
 
