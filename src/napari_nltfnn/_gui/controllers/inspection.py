@@ -21,6 +21,7 @@ from .requests import random_mask_of
 
 _MAPS = {"filled voxels", "uncertainty", "error"}
 _KEPT = "observed"
+_LETTER_MILLISECONDS = 40
 
 
 class Inspection(Controller):
@@ -35,6 +36,10 @@ class Inspection(Controller):
         self._update_soon = self.deferred(self._update)
         self._sample_soon = self.deferred(self._show_kept)
         state.on("latest fill maps grid run_state", self._on_change)
+        self._learn_soon = self.deferred(self._learn_letters, _LETTER_MILLISECONDS)
+        # A viewer without a window draws nothing.
+        if hasattr(viewer, "window"):
+            state.on("fill", self._learn_soon)
         state.on("before", self._flip)
         state.on("result kind keep seed", self._sample_soon)
 
@@ -75,6 +80,12 @@ class Inspection(Controller):
         elif self._has_key:
             self._has_key = False
             self.viewer.bind_key(FLIP_KEY, None)
+
+    def _learn_letters(self) -> None:
+        """Ahead of the first Side by side, whose panels bear their layers' names."""
+        names = "".join(layer.name for layer in self.viewer.layers) if self.state.fill else ""
+        if self._grid.learn_letters(names):
+            self._learn_soon()
 
     def _on_key(self, _: Any) -> None:
         if self.state.fill is not None or self.state.before:

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ..._process_wide import process_wide
 
@@ -15,3 +16,16 @@ def full_collections_deferred() -> Iterator[None]:
     gc.set_threshold(*thresholds[:2], max(thresholds[2], _PATIENCE))
     yield
     gc.set_threshold(*thresholds)
+
+
+@contextmanager
+def only_new_objects_collected() -> Iterator[None]:
+    """For calls into napari that ask for a full collection, and have nothing old to free."""
+    ours = not gc.get_freeze_count()
+    if ours:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if ours:
+            gc.unfreeze()

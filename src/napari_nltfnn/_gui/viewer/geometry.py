@@ -44,6 +44,8 @@ def to_index(viewer: ViewerModel, layer: Layer, point: Any) -> np.ndarray:
 def _unit_factors(layer: Layer, units: Any) -> np.ndarray:
     """From the layer's units to these. Like napari, this ignores units that do not all fit."""
     pairs = list(zip(layer.units[::-1], (units or ())[::-1], strict=False))[::-1]
+    if all(own == other for own, other in pairs):
+        return np.ones(layer.ndim)  # pint takes a millisecond to find that out
     if len(pairs) < layer.ndim or any(own.dimensionality != other.dimensionality for own, other in pairs):
         return np.ones(layer.ndim)
     return np.array([(1 * own).to(str(other)).magnitude for own, other in pairs], float)

@@ -13,7 +13,11 @@ from ..state import State
 
 # Qt would otherwise take a layer's name or an error for HTML.
 PLAIN_TEXT = Qt.TextFormat.PlainText
-NARROW_NUMBER = "QAbstractSpinBox { min-width: 44px }"
+# Without its two buttons, which would leave no room for the number. The wheel and the arrow keys step it.
+NARROW_NUMBER = (
+    "QAbstractSpinBox { min-width: 40px; padding: 1px 2px } "
+    "QAbstractSpinBox::up-button, QAbstractSpinBox::down-button { width: 0; image: none } "
+)
 
 
 def text_label(text: str = "", wrap: bool = False) -> QLabel:
