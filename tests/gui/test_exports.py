@@ -15,6 +15,7 @@ from volumes import smooth_volume
 
 from napari_nltfnn import complete
 from napari_nltfnn._completion import limits
+from napari_nltfnn._completion.run import Run
 from napari_nltfnn._gui.jobs import tiles
 from napari_nltfnn._settings import Settings
 
@@ -125,6 +126,21 @@ def test_the_copied_call_repeats_the_result_whatever_the_names_and_the_form_say_
     repeated = user.run_copied_script()
     np.testing.assert_array_equal(repeated.data, result.data)
     assert repeated.settings["weights"] == (1, 2, 0.5) and repeated.history[-1].psnr is not None
+
+
+def test_voxel_sizes_and_b_values_reach_the_run_and_the_copied_call(user, tmp_path, monkeypatch):
+    series = smooth_volume((4, 6, 14, 16))
+    nibabel.save(nibabel.Nifti1Image(series.T, np.diag([1, 1, 3, 1])), tmp_path / "dwi.nii")
+    (tmp_path / "dwi.bval").write_text("0 1000 1000 1000")
+    user.viewer.open(tmp_path / "dwi.nii", plugin="napari-nltfnn")
+    user.new_mask().data[1, 3, 6:8, 6:8] = 1
+    user.mask.refresh()
+    given, start = [], Run.__init__
+    monkeypatch.setattr(Run, "__init__", lambda *a, **k: given.append(a[1].labels) or start(*a, **k))
+    np.testing.assert_array_equal(user.run().data, user.run_copied_script().data)
+    assert [(each.spacing[1:], *each.acquisition.b_values[:2]) for each in given] == [
+        ((3, 1, 1), 0, 1000)
+    ] * 2
 
 
 def test_settings_are_saved_and_loaded_and_a_bad_file_changes_nothing(user, choose_file):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._inputs import Inputs
+from .._inputs.labelled import Labelled
 from .._settings import THREADS, Settings, checked_number
 from .result import Progress, Result
 
@@ -130,7 +131,8 @@ def complete(
         texture=texture,
     )
     threads = None if threads is None else checked_number("threads", threads, THREADS)
-    run = Run(Inputs.of(data, missing, leave=leave, reference=reference), settings, threads)
+    data, labels = (data.data, data.keywords) if isinstance(data, Labelled) else (data, {})
+    run = Run(Inputs.of(data, missing, leave=leave, reference=reference, **labels), settings, threads)
     for progress in run:
         if callback is not None and callback(progress):
             break

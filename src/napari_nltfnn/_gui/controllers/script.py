@@ -8,11 +8,12 @@ from napari.layers import Image, Labels, Layer
 
 from ..jobs.request import Fill, PaintedMask, RandomMask, Request, ValueMask
 from ..viewer.geometry import full_resolution
-from ..viewer.outputs import FILLED_KEY, LEFT_KEY, Outputs
+from ..viewer.outputs import FILLED_KEY, LABELLED_KEY, LEFT_KEY, Outputs
 
 _PART_ALONE = (
     "# The preview learned from the whole image. This call sees only its part, so the fill can differ."
 )
+_LABELS = "adds the axes' names, voxel size, wavelengths and b-values"
 
 
 def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
@@ -34,8 +35,10 @@ def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
     crop, part = ("" if box is None else _subscript(box) for box in (request.preview, fill.part))
     missing = _missing(viewer, outputs, fill)
     settings, axis = result.settings, result.parameters.get("slice_axis")
-    # A plain array has no names, and a part of one may not show which axis holds the bands.
-    if axis is not None and (request.axis_names or crop or part):
+    whole = not part and request.shape == tuple(request.data.shape)
+    labelled = whole and _has_labels(request)
+    # A part of an array may not show which axis holds the bands.
+    if axis is not None and not whole:
         settings = {"slice_axis": axis} | settings
     if missing is None:
         # That mask is grown already.
@@ -57,9 +60,16 @@ def script_for(viewer: ViewerModel, outputs: Outputs) -> str:
         f"missing = {missing}",
         *[f"data, missing = data{part}, missing{part}  # the surroundings of the mask"] * bool(part),
         *[_PART_ALONE] * (request.shape != tuple(request.data.shape) and request.method.learns),
-        f"result = complete(data, missing, {', '.join(keywords)})",
+        *[f"labelled = {_recorded(outputs, LABELLED_KEY)}  # {_LABELS}"] * labelled,
+        f"result = complete({'labelled(data)' if labelled else 'data'}, missing, {', '.join(keywords)})",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _has_labels(request: Request) -> bool:
+    labels = request.whole_inputs().labels
+    known = (*labels.axes, *labels.coordinates, *labels.spacing, labels.acquisition)
+    return any(each is not None for each in known)
 
 
 def _subscript(window: tuple[slice, ...]) -> str:

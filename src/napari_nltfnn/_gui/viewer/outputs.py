@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from napari.utils.colormaps import Colormap, ensure_colormap
 
 from ..._arrays.boxes import Box
 from ..._completion.result import Result
+from ..._inputs.labelled import Labelled
 from ..._settings import Settings
 from ..._version import __version__
 from ..jobs.changes import ERASED_SINCE, PAINTED_SINCE
@@ -23,7 +25,7 @@ from .removal import remove_layer
 
 METADATA_FORMAT = 1
 ROLE_KEY = "nltfnn_role"
-FILLED_KEY, LEFT_KEY = "filled", "left"
+FILLED_KEY, LEFT_KEY, LABELLED_KEY = "filled", "left", "labelled"
 COMPARISON = "comparison"
 PENDING = "(not filled yet)"
 COLOUR_BEFORE, COLOUR_AFTER = "false colour", "completed false colour"
@@ -159,7 +161,8 @@ class Outputs:
         self.fill = fill
         self.record(fill.request.settings, fill.result.status, fill.result)
         if (layer := self.layer()) is not None:
-            layer.metadata[LEFT_KEY] = fill.left
+            keywords = {"axes": fill.request.axis_names, **fill.request.labels}
+            layer.metadata.update({LEFT_KEY: fill.left, LABELLED_KEY: partial(Labelled, keywords=keywords)})
 
     def _position(self, role: str) -> int:
         lower = _ORDER[: _ORDER.index(role)] if role in _ORDER else tuple(self._layers)
