@@ -15,7 +15,7 @@ from .holes import MARGIN, Hole
 from .scene import BANDS, Scene
 
 # Heights count from the surroundings' median, in units of the distance to their outer decile.
-_OUTLYING, _GLARING = 1.3, 3
+_OUTLYING, _GLARING = 1.6, 3
 # Of the spot's height, this share is lost in the one step across its edge.
 _ABRUPT = 0.65
 _LEAST_CONTACT, _FEWEST_FACES = 0.05, 9
