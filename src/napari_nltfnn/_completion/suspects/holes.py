@@ -33,7 +33,7 @@ def holes_of(scene: Scene) -> Iterator[Hole]:
     shape, space = scene.values.shape, scene.space
     others = tuple(axis for axis in range(4) if axis not in space)
     outer = bounding_box(scene.fill)
-    cores = np.asarray(_cores(scene.fill[outer], space, shape).any(axis=others, keepdims=True))
+    cores = _cores(scene.fill[outer], space, shape)
     if not cores.any():
         return
     owners = ndimage.label(cores.squeeze(others))[0][cores.squeeze(others)]
@@ -66,7 +66,7 @@ def _hole_around(scene: Scene, core: Index) -> Hole | None:
 
 
 def _cores(fill: np.ndarray, space: Sequence[int], shape: Sequence[int]) -> np.ndarray:
-    """The first corner of each masked square of 2 × 2, in any plane of space that is not wholly masked."""
+    """The first corner in space of each masked square of 2 × 2, in any plane that is not wholly masked."""
     lost = [
         fill.all(axis=plane, keepdims=True)
         for plane in combinations(space, 2)
@@ -75,11 +75,13 @@ def _cores(fill: np.ndarray, space: Sequence[int], shape: Sequence[int]) -> np.n
     for planes in lost:
         if planes.any():
             fill = fill & ~planes
-    cores = np.zeros_like(fill)
+    others = tuple(axis for axis in range(4) if axis not in space)
+    cores = np.zeros([1 if axis in others else n for axis, n in enumerate(fill.shape)], bool)
     for plane in combinations(space, 2) if fill.any() else ():
         squares = fill
         for axis in plane:
             before = (slice(None),) * axis
             squares = squares[(*before, slice(-1))] & squares[(*before, slice(1, None))]
+        squares = np.asarray(squares.any(axis=others, keepdims=True))
         cores[tuple(map(slice, squares.shape))] |= squares
     return cores
