@@ -1,7 +1,8 @@
 """Lazy arrays that lie in files, and plain runs of voxels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -53,13 +54,19 @@ def pieces_of(box: Box, chunks: Sequence[int]) -> list[Box]:
     ]
 
 
+def to_its_end(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Ctrl-C waits for this call. zarr would otherwise go on with it in the background, and then complain."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(function, *arguments).result()
+
+
 def in_pieces(array: Any, box: Box, chunks: Sequence[int], words: str) -> np.ndarray:
     """A box of a chunked array. Between the pieces, progress is shown and Ctrl-C is heard."""
     if len(pieces := pieces_of(box, chunks)) == 1:
-        return np.asarray(array[box])
+        return np.asarray(to_its_end(array.__getitem__, box))
     block = np.empty(box_shape(box), array.dtype)
     for piece in counted(pieces, words):
-        block[offset(piece, box, inward=True)] = array[piece]
+        block[offset(piece, box, inward=True)] = to_its_end(array.__getitem__, piece)
     return block
 
 

@@ -18,7 +18,7 @@ from ..atomic import link_or_copy
 from ..errors import FileError, check_fits
 from ..libraries import zarr
 from ..progress import counted
-from ..raw import from_file, in_pieces, pieces_of
+from ..raw import from_file, in_pieces, pieces_of, to_its_end
 from ..volume import Volume
 from . import ome, shards
 
@@ -145,7 +145,7 @@ def fill(path: Path, data: Any) -> None:
     with zarr.config.set({"array.write_empty_chunks": data.dtype.kind == "f" or array.fill_value is None}):
         array = zarr.open_array(path, mode="r+")
     for box in counted(pieces_of(whole_box(data.shape), unit), "Writing the zarr store"):
-        array[box] = np.asarray(data[box], array.dtype)
+        to_its_end(array.__setitem__, box, np.asarray(data[box], array.dtype))
 
 
 def _raise(error: OSError) -> None:
