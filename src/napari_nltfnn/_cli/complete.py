@@ -16,6 +16,7 @@ from .._damage import search
 from .._formats import Volume, rehearse, save_result, unpacked
 from .._formats.atomic import scratch_folder
 from .._inputs import check_shape
+from .._notices import Notice
 from .._report import plain_error_in, report_of
 from .._settings import Settings
 from .._solvers import method_for
@@ -84,11 +85,14 @@ def _fill(
         notes = []
         uncertainty = result.uncertainty if arguments.save_uncertainty else None
         if arguments.save_uncertainty and uncertainty is None:
-            notes.append("There is no uncertainty to save.")
+            notes.append(Notice("no estimate", "There is no uncertainty to save."))
         if result.status == "nothing missing":
             notes.append(
-                "Nothing is missing, or all of it is left, so the result is a copy. "
-                "Say what to fill with --mask or --nodata."
+                Notice(
+                    "nothing missing",
+                    "Nothing is missing, or all of it is left, so the result is a copy. "
+                    "Say what to fill with --mask or --nodata.",
+                )
             )
         found = scores_of(result, inputs)
         # The report is drawn up first: once the result is saved, nothing is left to interrupt.

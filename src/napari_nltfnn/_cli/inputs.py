@@ -14,6 +14,7 @@ from .._formats import Volume, matched, read_one
 from .._inputs import Inputs
 from .._inputs.labels import matching_order
 from .._inputs.masks import as_flags, fitted, paint_of
+from .._notices import Notice
 
 
 def inputs_of(
@@ -55,7 +56,8 @@ def inputs_of(
     inputs = inputs.with_mask("unusable", volume.padding_mask())
     for mask in leave:
         inputs = inputs.with_mask("leave", mask)
-    return replace(inputs, notes=(*notes, *inputs.notes))
+    told = (note if isinstance(note, Notice) else Notice("input file", note) for note in notes)
+    return replace(inputs, notes=(*told, *inputs.notes))
 
 
 def _flags(mask: Volume, volume: Volume, notes: list[str]) -> Any:

@@ -58,7 +58,8 @@ def _first_change(found: Any, expected: Any, filled: Any) -> str:
         if new.dtype != old.dtype:  # large integers are rounded on their way into that comparison
             with np.errstate(invalid="ignore", over="ignore"):
                 changed |= new.astype(old.dtype) != old
-        changed &= (new == new) | (old == old)
+        if changed.any():
+            changed &= (new == new) | (old == old)  # NaN stays NaN
         if changed.any() and filled is not None:
             changed &= np.asarray(filled[box]) == 0
         if changed.any():

@@ -68,7 +68,11 @@ def layer_data(volume: Volume, name: str | None = None) -> LayerData:
     if (labels := labels_in(volume)) is not None:
         return as_layer_data(labels), attributes, "labels"
     attributes |= {"rgb": True} if rgb else {"rgb": False, **_contrast(volume)}
-    if volume.levels and math.prod(volume.data.shape[count - 2 : count]) > _LARGEST_PLANE:
+    if (
+        volume.levels
+        and not volume.derived
+        and math.prod(volume.data.shape[count - 2 : count]) > _LARGEST_PLANE
+    ):
         # Otherwise napari would load the whole of a plane, however far the view is zoomed out.
         levels = [as_layer_data(level) for level in (volume.data, *volume.levels)]
         return levels, attributes | {"multiscale": True}, "image"
