@@ -75,8 +75,10 @@ def test_volumes_and_masks_in_every_format(suffix):
     counts = np.uint16(TRUTH * 4000)
     write(f"scan{suffix}", Volume(np.where(MISSING, 0, counts)))
     write(f"holes{suffix}", Volume(MISSING))
-    assert run(f"scan{suffix} out{suffix} --mask holes{suffix}") == 0
-    np.testing.assert_array_equal(read_one(f"out{suffix}").data, complete(counts, MISSING).data, strict=True)
+    assert run(f"scan{suffix} out{suffix} --mask holes{suffix} --slice-axis 2") == 0
+    np.testing.assert_array_equal(
+        read_one(f"out{suffix}").data, complete(counts, MISSING, slice_axis=2).data, strict=True
+    )
 
 
 def test_masks_from_other_programs_land_on_the_right_voxels():
