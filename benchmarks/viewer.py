@@ -88,14 +88,11 @@ def measure(viewer, dock, name, volume, presets):
     report(name, "napari alone: adding an image layer", gaps_of_adding(viewer, image))
     for preset in presets:
         form.preset.value = preset
-        for tab in (panels.card, panels.transforms):
-            panels.tabs.setCurrentWidget(tab)
+        for _ in range(2):
             rest(0.3)
-            title = panels.tabs.tabText(panels.tabs.currentIndex())
             new = "" if dock.state.fill else ", first run"
-            report(name, f"{preset}, 10% observed, {title} tab{new}", gaps_during(panels.bar.run.click, dock))
+            report(name, f"{preset}, 10% observed{new}", gaps_during(panels.bar.run.click, dock))
     delay = stop_delay(dock)
-    panels.tabs.setCurrentWidget(panels.card)
     form.preset.value, dock.state.kind, form.live.value = "fast", "Painted", True
     mask = dock.state.mask
     mask.brush_size = 20

@@ -1,73 +1,91 @@
-"""Make docs/images/screenshot.png from a real run on the damaged hyperspectral sample.
+"""Make the pictures of the README and the walk-throughs, from real runs on the damaged samples.
 
-    xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshot.py
-
-The dock shows one tab at a time, so its Transforms tab is moved under the canvas for the picture.
+xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshot.py [--theme light] [--out FOLDER]
 """
 
+import argparse
 from pathlib import Path
 
 from PIL import Image
-from qtpy.QtCore import QEventLoop, Qt, QTimer
+from qtpy.QtTest import QTest
 
 from napari_nltfnn._gui.__main__ import open_viewer
 
-TARGET = Path(__file__).parents[1] / "docs" / "images" / "screenshot.png"
-GLINT = (59, 60, 55)
-# Band 99 has two stripes, and the other two lie in the glint.
-COLOUR_BANDS = (99, 48, 25)
+SPOT, GLINT = (11, 40, 48), (40, 60, 55)
 
 
-def settle(dock):
-    while True:
-        loop = QEventLoop()
-        QTimer.singleShot(300, loop.quit)
-        loop.exec()
-        if not dock.controllers.busy:
-            return
+class Window:
+    def __init__(self, sample, arguments):
+        self.viewer, self.folder = open_viewer(sample), arguments.out
+        self.viewer.theme = arguments.theme
+        self.dock = self.viewer.window.dock_widgets["Complete (napari-nltfnn)"]
+        self.dock.window().setGeometry(0, 0, 1366, 768)
+        self.panels, self.state = self.dock.panels, self.dock.state
+        self.settle()
+        self.viewer.reset_view()
+
+    def settle(self):
+        QTest.qWait(400)
+        while self.dock.controllers.busy:
+            QTest.qWait(400)
+
+    def press(self, widget):
+        getattr(widget, "native", widget).click()
+        self.settle()
+
+    def click_spot(self, voxel):
+        self.press(self.panels.form.spot)
+        self.viewer.dims.set_point(0, self.state.image.data_to_world(voxel)[0])
+        self.dock.controllers.spots.mark(voxel, (1, 2))
+        self.settle()
+
+    def run(self):
+        self.press(self.panels.bar.run)
+        if self.state.fill is None:
+            raise SystemExit(f"The run failed: {' '.join(self.state.warnings)}")
+
+    def save(self, name):
+        self.settle()
+        picture = Image.fromarray(self.viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+        picture.save(path := self.folder / f"{name}.png", optimize=True)
+        print(f"Wrote {path}, {path.stat().st_size // 1000} kB.")
 
 
-def fill(dock):
-    form, state = dock.panels.form, dock.state
-    form.find_damage.click()
-    settle(dock)
-    form.brush.value, form.first_slice.value, form.last_slice.value = "A range", 20, 59
-    state.mask.brush_size = 29
-    state.mask.paint(GLINT, 1)
-    settle(dock)
-    dock.panels.bar.run.click()
-    settle(dock)
-    if state.fill is None:
-        raise SystemExit(f"The run failed: {' '.join(state.warnings)}")
+def mri(arguments):
+    window = Window("damaged_mri", arguments)
+    window.click_spot(SPOT)
+    window.save("mri-spot")
+    window.run()
+    window.press(window.panels.footer.planes)
+    window.press(window.panels.footer.side_by_side)
+    window.save("mri-planes")
+    window.viewer.close()
 
 
-def arrange(viewer, dock):
-    panels, state, window = dock.panels, dock.state, dock.window()
-    for own in (viewer.window._qt_viewer.dockLayerControls, viewer.window._qt_viewer.dockLayerList):
-        own.hide()
-    window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-    below = viewer.window.add_dock_widget(panels.transforms, name="Transforms", area="bottom")
-    panels.transforms.show()
-    window.resizeDocks([below], [235], Qt.Orientation.Vertical)
+def cube(arguments):
+    window = Window("damaged_hyperspectral", arguments)
+    panels, state = window.panels, window.state
+    window.press(panels.form.find_damage)
+    dead = next(n for n, each in enumerate(state.findings) if each.text.startswith("column 81 of band 99"))
+    panels.findings.table.setCurrentItem(panels.findings.lines[dead])
+    window.save("cube-findings")
+    window.click_spot(GLINT)
+    window.run()
+    state.false_colour = True
+    window.press(panels.footer.side_by_side)
+    window.save("screenshot")
     panels.tabs.setCurrentWidget(panels.spectrum)
-    state.false_colour, state.colour_bands, state.spot = True, COLOUR_BANDS, GLINT
-    settle(dock)
-    panels.footer.side_by_side.value = True
-    settle(dock)
-    viewer.scene.camera.update({"center": (54, 66), "zoom": 4.1})
-    settle(dock)
+    window.save("cube-spectrum")
+    window.viewer.close()
 
 
 def main():
-    viewer = open_viewer("damaged_hyperspectral")
-    viewer.window.resize(1366, 740)
-    dock = viewer.window.dock_widgets["Complete (napari-nltfnn)"]
-    fill(dock)
-    arrange(viewer, dock)
-    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    picture.save(TARGET, optimize=True)
-    viewer.close()
-    print(f"Wrote {TARGET}, {TARGET.stat().st_size // 1000} kB.")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--theme", default="dark", choices=["dark", "light"])
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
+    arguments = parser.parse_args()
+    mri(arguments)
+    cube(arguments)
 
 
 if __name__ == "__main__":

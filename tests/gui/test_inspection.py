@@ -24,7 +24,7 @@ def test_every_transform_is_shown_whole_marked_and_added_as_a_layer(user):
     assert [len(picture) for picture in card.matrices.pictures] == list(SHAPE)
     for axis, matrix in enumerate(expected.transforms):
         learned, picture = axis in expected.parameters["learned_axes"], card.matrices.pictures[axis]
-        assert card.matrices.titles[axis][1] == ("learned" if learned else "fixed (DCT)")
+        assert card.matrices.titles[axis][1] == ("learned" if learned else "fixed DCT")
         clear = np.abs(matrix) > 0.05
         np.testing.assert_array_equal((picture[..., 0] > picture[..., 2])[clear], matrix[clear] > 0)
         click(card.matrices, card.matrices.square(axis).center())

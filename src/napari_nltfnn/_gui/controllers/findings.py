@@ -120,7 +120,9 @@ class Findings(Controller):
         # What an earlier search added is not the user's paint.
         self.state.ticked = frozenset()
         self._forget()
-        self._mask = self._painting.editable_mask()
+        tool, self._mask = self.state.tool, self._painting.editable_mask()
+        if tool is None:
+            self._mask.mode = "pan_zoom"  # a new mask comes with its brush, which nobody asked for
         self._mask.contour = 0  # a whole slice has no outline to show
         everything, counts = np.unique(np.concatenate(found.voxels), return_counts=True)
         free = ~self._painted(everything)

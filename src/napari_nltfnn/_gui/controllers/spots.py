@@ -31,15 +31,21 @@ class Spots(Controller):
         self._waiting: list[_Click] = []
         self.on_click(self._on_canvas)
         state.on("tolerance", self.deferred(self._adjust, _TOLERANCE_MILLISECONDS))
-        state.on("tool mask image", self._forget)
+        state.on("mask image", self._forget)
+        state.on("run_state", self._on_run)
 
     def mark(self, voxel: tuple[int, ...], plane: tuple[int, ...]) -> None:
         self._waiting.append(_Click(voxel, plane, self._painting.editable_mask()))
         self._next()
 
     def _on_canvas(self, voxel: tuple[int, ...]) -> None:
-        if self.state.tool == SPOT and self.state.image is not None:
+        if self.state.tool == SPOT and self.state.grid is None and self.state.image is not None:
             self.mark(voxel, camera.plane_of(self.viewer, self.state.image))
+
+    def _on_run(self) -> None:
+        """Whoever then clicks around to check the fill does not mean to mark more."""
+        if self.state.tool == SPOT and not self.state.idle and not self.state.live:
+            self.state.tool = None
 
     def _forget(self) -> None:
         self._worker.abandon()

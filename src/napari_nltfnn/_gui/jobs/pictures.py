@@ -78,6 +78,8 @@ def describe_transforms(
             continue
         start_name, start = _start_of(matrix, method.start_transform)
         learned = bool((axis == bands or not method.learns) and not np.allclose(matrix, start, atol=1e-4))
+        if not learned and not np.allclose(matrix, start, atol=1e-4):
+            start_name, start = f"block {start_name}", matrix  # a long axis is transformed piece by piece
         shares: tuple[float, ...] = ()
         if len(matrix) == part.shape[axis]:
             with single_threaded_blas():

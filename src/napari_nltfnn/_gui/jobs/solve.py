@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..._completion.learning import Learned
 
 # A published method takes minutes over a whole scan, so for a painted hole it gets about so many voxels.
-_PART_VOXELS, _MARGINS = 50_000, range(6, 200)
+_PART_VOXELS, _MARGINS = 25_000, range(6, 200)
 
 
 def drive(

@@ -10,7 +10,7 @@ from superqt.utils import signals_blocked
 
 from ..._settings import PRESET_NAMES
 from ..state import BRUSHES, PAINT, PAINTED, RANDOM, RANGE, SPOT, VALUE, State
-from .widgets import NARROW_NUMBER, bound, button, layer_choice, narrow, row, show_if, text_label
+from .widgets import bound, button, layer_choice, narrow, narrow_number, row, show_if, text_label
 
 
 class InputForm(QWidget):
@@ -58,9 +58,8 @@ class InputForm(QWidget):
         self.tolerance.valueChanged.connect(lambda value: setattr(state, "tolerance", value))
         for name in ("first_slice", "last_slice"):
             getattr(self, name).changed.connect(lambda index, name=name: setattr(state, name, index))
-            getattr(self, name).native.setKeyboardTracking(False)
         for box in (self.first_slice, self.last_slice, self.keep, self.seed):
-            box.native.setStyleSheet(NARROW_NUMBER)
+            narrow_number(box)
         for name in ("brush", "live", "keep", "seed", "value", "preset", "fill_no_data"):
             bound(getattr(self, name), state, name)
         state.show("tool tolerance", self.show_tool)

@@ -23,7 +23,7 @@ class Summary(QWidget):
     def _show(self) -> None:
         state, notice, alert = self._state, self._state.notice, Colours.of(self._state.theme).alert
         past = bool(state.stale and state.figures and state.idle)
-        write(self.figures, "Before your change: " * past + state.figures, GREY if past else "")
+        write(self.figures, "Before your change:\n" * past + state.figures, GREY if past else "")
         write(self.warnings, "\n".join(state.warnings), GREY if past else alert)
         show_if(state.rim is not None and not past, self._remedy)
         self.cover_rim.setEnabled(state.idle)

@@ -5,7 +5,16 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 from superqt import QElidingLabel
 from superqt.utils import signals_blocked
 
@@ -13,11 +22,6 @@ from ..state import State
 
 # Qt would otherwise take a layer's name or an error for HTML.
 PLAIN_TEXT = Qt.TextFormat.PlainText
-# Without its two buttons, which would leave no room for the number. The wheel and the arrow keys step it.
-NARROW_NUMBER = (
-    "QAbstractSpinBox { min-width: 40px; padding: 1px 2px } "
-    "QAbstractSpinBox::up-button, QAbstractSpinBox::down-button { width: 0; image: none } "
-)
 
 
 def text_label(text: str = "", wrap: bool = False) -> QLabel:
@@ -127,6 +131,14 @@ def narrow(box: QComboBox) -> QComboBox:
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(6)
     return box
+
+
+def narrow_number(box: Any, style: str = "") -> None:
+    """Without its two buttons, which would leave no room for the number. The wheel and the arrows step it."""
+    box.native.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
+    box.native.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    box.native.setKeyboardTracking(False)
+    box.native.setStyleSheet(f"QAbstractSpinBox {{ min-width: 40px; padding: 1px 2px; {style} }}")
 
 
 def layer_choice(tip: str, nothing: str, state: State, name: str, offered: str) -> QComboBox:

@@ -68,7 +68,7 @@ class CardTab(Tab):
         )
 
     def _title_of(self, each: AxisTransform) -> tuple[str, str]:
-        origin = "learned" if each.learned else f"fixed ({each.start_name})"
+        origin = "learned" if each.learned else f"fixed {each.start_name}"
         if self.change.isChecked() and each.learned:
             origin = f"learned − {each.start_name}"
         return f"{self.state.axes[each.axis].name}, {len(each.matrix)}×{len(each.matrix)}", origin

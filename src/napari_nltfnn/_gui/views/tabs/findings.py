@@ -70,7 +70,7 @@ class FindingsTab(Tab):
         self.state.finding = None
 
     def _on_line(self, line: _Line | None) -> None:
-        if line is not None and line.isSelected():
+        if line is not None:
             self.state.finding = None if line.is_group else line.numbers[0]
 
     def _on_tick(self, line: _Line) -> None:

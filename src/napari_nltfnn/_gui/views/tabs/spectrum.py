@@ -9,7 +9,7 @@ from qtpy.QtGui import QHideEvent, QShowEvent
 from ...jobs.spectra import Spectrum
 from ...state import State
 from ..plots import GREY, CurvePlot, series_colour, with_gaps
-from ..widgets import NARROW_NUMBER, bound, caption, row
+from ..widgets import bound, caption, narrow_number, row
 from .base import Tab
 
 _CHANNELS = {"red": "#e04040", "green": "#30b050", "blue": "#4070ff"}
@@ -37,10 +37,7 @@ class SpectrumTab(Tab):
         bound(self.false_colour, state, "false_colour")
         self.bands = [SpinBox(step=1, tooltip=f"The band shown in {name}.") for name in _CHANNELS]
         for box, colour in zip(self.bands, _CHANNELS.values(), strict=True):
-            box.native.setStyleSheet(
-                f"{NARROW_NUMBER} QAbstractSpinBox {{ border-bottom: 2px solid {colour} }}"
-            )
-            box.native.setKeyboardTracking(False)
+            narrow_number(box, f"border-bottom: 2px solid {colour}")
             box.changed.connect(self._on_band)
         self._colour_row = row(self.false_colour, *self.bands)
         for widget in (self.caption, self.plot.legend, self.plot, self._colour_row):
