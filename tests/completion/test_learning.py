@@ -11,11 +11,10 @@ from volumes import fields, gaps, marked
 
 from napari_nltfnn import complete
 from napari_nltfnn._completion.learning import learn
-from napari_nltfnn._completion.planning import context_of, plan
+from napari_nltfnn._completion.regions import context_of
 from napari_nltfnn._completion.run import Run
 from napari_nltfnn._inputs import Inputs
 from napari_nltfnn._settings import Settings
-from napari_nltfnn._solvers import FAST
 
 CUBE = fields((30, 34, 60))
 HEAD = ndimage.gaussian_filter(np.random.default_rng(0).random((40, 36, 44)), 1.5)
@@ -60,12 +59,12 @@ def test_a_lazy_scene_gives_the_same_sample_and_a_budget_a_smaller_one():
     assert learn(lazy, Settings(), earlier=loaded) is loaded
     small = learn(lazy, Settings(), memory=1_000_000).sample
     assert 0 < small.rows.nbytes < 100_000 and len(loaded.sample.rows) < SCENE[..., 0].size / 4
-    assert all(np.ptp(place) > 150 for place in small.places[1:])
+    assert np.isin(small.rows[:, 0], SCENE[:60]).any() and np.isin(small.rows[:, 0], SCENE[200:]).any()
 
 
 def test_the_model_is_reused_until_a_voxel_that_it_was_learned_from_changes():
     first = learn(Inputs.of(SCENE), Settings())
-    sampled = marked(SCENE.shape, first.sample.places[:0:-1])
+    sampled = np.isin(SCENE, first.sample.rows).all(axis=2, keepdims=True) & np.ones(SCENE.shape, bool)
     beside, within = (marked(SCENE.shape, tuple(np.argwhere(where)[0])) for where in (~sampled, sampled))
     assert learn(Inputs.of(SCENE, beside), Settings(), earlier=first) is first
     for inputs in (Inputs.of(SCENE, within), Inputs.of(SCENE + within)):
@@ -93,7 +92,7 @@ def test_the_number_of_threads_does_not_change_the_fill(preset, kind):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_each_voxel_to_fill_belongs_to_exactly_one_task(seed):
+def test_each_voxel_to_fill_belongs_to_exactly_one_region(seed):
     generator = np.random.default_rng(seed)
     missing = gaps(SCENE.shape, generator.choice([0, 0, 0.001, 0.2]), seed)
     for _ in range(generator.integers(1, 6)):
@@ -103,7 +102,7 @@ def test_each_voxel_to_fill_belongs_to_exactly_one_task(seed):
         ]
         missing[tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))] = True
     missing[0, 0, 0] = False
-    inputs, counts = Inputs.of(SCENE, missing).loaded(), np.zeros(SCENE.shape, int)
-    for task in plan(inputs.read(), learn(inputs, Settings()), FAST, Settings()):
-        counts[task.box] += task.wanted
-    np.testing.assert_array_equal(counts, missing)
+    regions = Run(Inputs.of(SCENE, missing), Settings())._regions
+    np.testing.assert_array_equal(
+        np.sort(np.concatenate([each.index for each in regions])), np.flatnonzero(missing.transpose(1, 0, 2))
+    )

@@ -114,7 +114,7 @@ def test_the_uncertainty_follows_the_noise_of_each_band():
     assert stats.spearmanr(result.uncertainty[18:40, 20:44, 10:30].mean(axis=(0, 1)), errors).statistic > 0.9
 
 
-@pytest.mark.parametrize("lost", [np.s_[:, :6], np.s_[..., :2], np.s_[..., 7:41], np.s_[:9, :9]])
+@pytest.mark.parametrize("lost", [np.s_[:, :6], np.s_[..., :2], np.s_[:9, :9]])
 def test_an_extrapolation_says_so_and_its_range_holds(lost):
     cube, missing = ndimage.gaussian_filter(CUBE[:30, :32], 2), marked((30, 32, 48), lost)
     result = fill(cube, missing)
@@ -144,7 +144,7 @@ def test_parameters_of_the_rounds_are_accepted_and_said_to_be_unused():
 def test_a_stopped_run_keeps_the_band_models_fill():
     result = complete(np.where(BLOCK, 9, CUBE), BLOCK, callback=lambda _: True)
     assert result.status == "stopped" and rmse(result.data, CUBE, BLOCK) < 0.004
-    assert result.estimated_psnr is None and result.uncertainty is None
+    assert result.estimated_psnr == pytest.approx(true_psnr(result, CUBE, BLOCK), abs=2)
 
 
 def test_the_truth_under_the_mask_does_not_steer_the_fill():

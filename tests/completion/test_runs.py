@@ -12,10 +12,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from volumes import gaps, rmse, smooth_volume
 
 from napari_nltfnn import complete
-from napari_nltfnn._completion import run as run_module
+from napari_nltfnn._completion.copies import hide_like
 from napari_nltfnn._completion.run import Run
-from napari_nltfnn._completion.trust.holdout import SCATTERED, plan_holdout, structured_part
-from napari_nltfnn._completion.windows import plan_windows
+from napari_nltfnn._fills import rounds
 from napari_nltfnn._inputs import Inputs
 from napari_nltfnn._masks import random_mask, value_mask
 from napari_nltfnn._settings import Settings
@@ -96,21 +95,6 @@ def test_too_few_voxels_give_no_estimate_and_say_so():
     assert result.estimated_psnr is None and any("Too few" in text for text in result.warnings)
 
 
-def test_the_hold_out_is_shaped_like_the_mask():
-    columns = np.zeros((40, 60, 12), bool)
-    columns[:, 20] = True
-    scattered = gaps(columns.shape, 0.2)
-    assert not structured_part(gaps(columns.shape, 0.9)).any()
-    assert plan_holdout(scattered, 0).hole_share == 0
-    copies = np.zeros_like(columns)
-    copies.flat[plan_holdout(columns, 0).index] = True
-    assert (copies == copies[:1, :, :1]).all() and not copies[:, 18:23].any() and copies.any()
-    mixed = plan_holdout(columns | scattered, 0)
-    assert not (columns | scattered).flat[mixed.index].any()
-    share = columns.sum() / (columns | scattered).sum()
-    assert mixed.weight[mixed.group != SCATTERED].sum() == pytest.approx(share, rel=0.2)
-
-
 @pytest.mark.parametrize("preset", ["fast", "best"])
 def test_the_seed_decides_and_the_reference_does_not(preset):
     cube = scene((24, 26, 14))
@@ -126,9 +110,9 @@ def test_no_voxel_stays_withheld():
     missing = gaps(cube.shape)
     pictures = []
     result = complete(cube, missing, callback=lambda progress: pictures.append(progress.estimate()))
-    hidden = np.zeros(cube.shape, bool)
-    hidden.flat[plan_holdout(missing.transpose(2, 0, 1), 0).index] = True
-    beside = ndimage.binary_dilation(hidden.reshape(14, 24, 26).transpose(1, 2, 0)) & missing
+    (region,), hidden = Run(Inputs.of(cube, missing), Settings())._regions, np.zeros(cube.shape, bool)
+    hidden.flat[hide_like(region).gap.index] = True
+    beside = ndimage.binary_dilation(hidden) & missing
     assert rmse(result.data, cube, beside) < 0.97 * rmse(pictures[-2], cube, beside)
 
 
@@ -197,7 +181,7 @@ def test_stop_in_the_middle_of_any_step(preset):
 
 def test_a_number_that_is_not_finite_is_an_error(monkeypatch):
     broken = replace(FAST, solve=lambda problem, _: iter([Step(problem.values * np.nan, 1.0)]))
-    monkeypatch.setattr(run_module, "method_for", lambda _: broken)
+    monkeypatch.setattr(rounds, "method_for", lambda _: broken)
     with pytest.raises(FloatingPointError, match="not finite"):
         complete(X, MISSING)
 
@@ -213,32 +197,16 @@ def test_the_callers_blas_threads_are_left_alone():
         assert all(each == {2} for each in [*seen, counts()])
 
 
-def test_small_holes_are_filled_from_windows():
+@pytest.mark.parametrize("options", [{}, {"tau": 0.01}])
+def test_the_transforms_fit_a_window_around_a_small_hole(options):
     volume = smooth_volume((12, 220, 240))
     missing = np.zeros(volume.shape, bool)
-    missing[:, 20:26, 30:36] = missing[:, 200:204, 230:] = True
-    result = complete(volume, missing)
-    assert (
-        len(result.windows) == 2
-        and sum(missing[part.window].sum() for part in result.windows) == missing.sum()
-    )
-    for part in result.windows:
-        assert tuple(len(matrix) for matrix in part) == volume[part.window].shape != volume.shape
+    missing[:, 20:26, 30:36] = True
+    result = complete(volume, missing, **options)
+    (part,) = result.windows
+    assert missing[part.window].sum() == missing.sum()
+    assert tuple(len(matrix) for matrix in part) == volume[part.window].shape != volume.shape
     assert rmse(result.data, volume, missing) < 5e-3 and result.uncertainty[missing].all()
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_windows_cover_each_missing_voxel_once(seed):
-    generator, missing = np.random.default_rng(seed), np.zeros((10, 400, 500), bool)
-    for _ in range(generator.integers(1, 7)):
-        missing[
-            tuple(slice(s := generator.integers(n), s + generator.integers(1, 30)) for n in missing.shape)
-        ] = True
-    covered = np.zeros(missing.shape, np.int8)
-    for window, box in plan_windows(missing):
-        covered[box] += 1
-        assert all(w.start <= b.start and b.stop <= w.stop for w, b in zip(window, box, strict=True))
-    assert (covered[missing] == 1).all()
 
 
 def test_masks():

@@ -43,9 +43,9 @@ def fits(monkeypatch):
     """The number of bands of each model that is fitted."""
     widths, fit = [], learning.learn_bands
 
-    def counted(rows, *others):
-        widths.append(rows.shape[1])
-        return fit(rows, *others)
+    def counted(sample, *others):
+        widths.append(sample.rows.shape[1])
+        return fit(sample, *others)
 
     monkeypatch.setattr(learning, "learn_bands", counted)
     return widths

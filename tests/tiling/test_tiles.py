@@ -93,7 +93,8 @@ def test_tiles_are_as_good_as_the_whole_and_know_their_error(plain):
 
 def test_tiles_that_disagree_meet_without_a_step(tmp_path):
     # Each tile sees one level only, and fills its part of the gap with it.
-    data = np.repeat([0.0, 1.0], 48)[:, None, None] * np.ones((96, 10, 4), np.float32)
+    data = np.repeat([0.0, 1.0], 48)[:, None, None] + np.random.default_rng(0).normal(0, 1e-3, (96, 10, 4))
+    data = data.astype(np.float32)
     missing = np.zeros(data.shape, bool)
     missing[30:66] = True
     profile = tiled(tmp_path / "out.zarr", data, missing, memory=budget((56, 10, 4))).data[:, 5, 2]

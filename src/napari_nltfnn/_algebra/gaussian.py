@@ -8,8 +8,9 @@ import numpy as np
 # From this many rows on, a pattern is worth a matrix product of its own.
 _COMMON = 48
 _AT_ONCE = 1 << 22
-# With this share of the rows complete, the others add nothing but the faults that they may hold.
-_NEARLY_ALL = 0.8
+# A row this many times further from a Gaussian, in squares, than nearly all its own rows is not one of them.
+FOREIGN = 40
+_PROBED_AXES = 32
 _MOST_OPTIMISM = 2.5
 _RIDGES = 10.0 ** np.arange(-8, 1.1, 0.5)
 
@@ -56,6 +57,13 @@ class Gaps:
             out[at] += sign * moves
         return out
 
+    def variances(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The conditional variance of each unknown entry of a table of this shape."""
+        out = np.zeros(shape, np.float32)
+        for rows, columns, inverses in self._batches:
+            out[rows[:, None], columns] = np.einsum("nii->ni", inverses).clip(0)
+        return out
+
     def summed(self) -> np.ndarray:
         """The sum of the rows' conditional covariances."""
         total = np.zeros(self._width**2)
@@ -87,6 +95,13 @@ class Gaussian:
         """P·(x − mean) for each row: half the gradient of its Mahalanobis distance."""
         return (rows - self.mean.astype(np.float32)) @ self.precision.astype(np.float32)
 
+    def distances(self, rows: np.ndarray) -> np.ndarray:
+        """Each row's squared Mahalanobis distance an axis, as a few axes from strong to weak tell it."""
+        some = np.unique(np.geomspace(1, len(self.power), _PROBED_AXES).astype(int)) - 1
+        whitening = (self.basis[some].T / np.sqrt(self.power[some] + self.ridge)).astype(np.float32)
+        whitened = rows @ whitening - self.mean.astype(np.float32) @ whitening
+        return np.asarray(np.einsum("pb,pb->p", whitened, whitened) / len(some))
+
     def condition(self, rows: np.ndarray, unknown: np.ndarray) -> None:
         """Put the conditional means into the unknown entries, which must hold finite numbers."""
         gappy = np.flatnonzero(unknown.any(axis=1))
@@ -98,19 +113,24 @@ class Gaussian:
 
 def fit_gaussian(rows: np.ndarray, unknown: np.ndarray, rounds: int) -> Gaussian:
     """Expectation-maximisation from the guesses in `rows`, which end as the conditional means."""
+    kept: np.ndarray | slice = slice(None)
     whole, width = ~unknown.any(axis=1), rows.shape[1]
     count, fewest = int(np.count_nonzero(whole)), len(rows) - int(np.count_nonzero(unknown, axis=0).max())
     # Complete rows start it from observed values alone, so that a smooth guess can't confirm itself.
-    if count >= min(max(width, 24), fewest / 2):
+    if count >= max(min(max(width, 24), fewest / 2), 2):
         model = _moments(rows[whole], 0.0, _RIDGES[0], count)
         if count >= min(3 * width, len(rows) / 2):
-            rounds = 0 if count >= _NEARLY_ALL * len(rows) else min(rounds, 2)
+            rounds = min(rounds, 2) * (count < len(rows))
+            # A row with gaps may have faults that its mask missed.
+            model.condition(rows, unknown)
+            distances = model.distances(rows)
+            kept = np.flatnonzero(distances <= FOREIGN * np.quantile(distances[whole], 0.99))
     else:
         model = _moments(rows, 0.0, _RIDGES[6], fewest)
     for _ in range(rounds):
-        gaps = Gaps(model.precision, unknown)
-        gaps.solve(model.pull(rows), rows, -1)
-        model = _moments(rows, gaps.summed(), _RIDGES[0], fewest)
+        gaps, used = Gaps(model.precision, unknown[kept]), rows[kept]
+        gaps.solve(model.pull(used), used, -1)
+        model = _moments(used, gaps.summed(), _RIDGES[0], fewest)
     model.condition(rows, unknown)
     return model
 

@@ -1,6 +1,7 @@
 """Erosion, dilation and bounds of masks by boxes. Shifted Boolean slices beat general filters many times."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -14,6 +15,17 @@ def _sweep(mask: np.ndarray, box: Sequence[int], combine: np.ufunc) -> np.ndarra
             mask = combine(mask[(*before, slice(None, -step))], mask[(*before, slice(step, None))])
             covered += step
     return mask
+
+
+def box_sums(mask: np.ndarray, box: Sequence[int] | np.ndarray) -> np.ndarray:
+    """How many voxels are set in every box of under 256 that lies wholly inside, indexed by its first
+    corner.
+    """
+    sums = mask.view(np.uint8)
+    for axis, side in enumerate(box):
+        before, length = (slice(None),) * axis, mask.shape[axis] - side + 1
+        sums = reduce(np.add, (sums[(*before, slice(start, start + length))] for start in range(side)))
+    return sums
 
 
 def dilate(mask: np.ndarray, reach: Sequence[int]) -> np.ndarray:
@@ -49,6 +61,16 @@ def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
         used = np.flatnonzero(mask[box].any(axis=others))
         box += (slice(int(used[0]), int(used[-1]) + 1),)
     return box
+
+
+def flat_positions(mask: np.ndarray) -> np.ndarray:
+    """As `np.flatnonzero`, but quick for a sparse mask in any memory order."""
+    order = np.argsort(mask.strides)[::-1]
+    stored = mask.transpose(order)
+    if mask.flags.c_contiguous or not stored.flags.c_contiguous or 16 * np.count_nonzero(stored) > mask.size:
+        return np.flatnonzero(mask)
+    places = np.unravel_index(np.flatnonzero(stored), stored.shape)
+    return np.sort(np.ravel_multi_index(tuple(places[axis] for axis in np.argsort(order)), mask.shape))
 
 
 def block_counts(mask: np.ndarray, side: int) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from .._completion import limits
 from .._completion.result import Progress
 from .._completion.run import Run
-from .._completion.trust.holdout import plan_holdout
+from .._completion.shared_copies import held_out_voxels
 from .._inputs import Inputs, Voxels
 from .._metrics import decibels, scores
 from .._settings import Settings
@@ -112,16 +112,17 @@ class Comparison:
 class _SharedHoldOut:
     def __init__(self, voxels: Voxels, seed: int) -> None:
         # With the run's own seed, a self-tuning method would draw these same voxels and find them gone.
-        plan = plan_holdout(voxels.unknown, seed + 1, voxels.fill)
+        plan = held_out_voxels(voxels, seed + 1)
         if plan is None:
             raise ValueError(
                 f"Only {np.count_nonzero(~voxels.unknown)} voxels are observed, too few to rank the "
                 "methods by hold-out. Give a reference."
             )
-        self._index, self._weight, self._truth = plan.index, plan.weight, voxels.values.flat[plan.index]
+        self._index, self._weight = plan
+        self._truth = voxels.values.flat[self._index]
         self._peak = voxels.observed_range[1] - voxels.observed_range[0]
         self.mask = voxels.fill.copy()
-        self.mask.flat[plan.index] = True
+        self.mask.flat[self._index] = True
 
     def psnr(self, estimate: np.ndarray) -> float:
         errors = np.subtract(estimate.flat[self._index], self._truth, dtype=np.float64)

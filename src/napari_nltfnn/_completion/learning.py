@@ -10,31 +10,20 @@ from scipy import ndimage
 from .._algebra.threads import single_threaded_blas
 from .._arrays.boxes import BLOCK_VOXELS, grown, whole_box
 from .._arrays.morphology import bounding_box
+from .._fills.bands.model import BandModel, Sample, learn_bands
+from .._fills.bands.units import AS_THEY_ARE, Units, choose_units
 from .._inputs import Inputs, Voxels
 from .._inputs.axes import Axes, axes_by_shape, choose_axes
 from .._settings import Settings
 from .._solvers import method_for
-from .._solvers.bands.model import MOST_BANDS, SQUARE, BandModel, learn_bands
-from .._solvers.bands.units import Units, choose_units
 
 _FEWEST_PIXELS, _PIXELS_A_BAND, _MOST_VOXELS = 12_000, 60, 8_000_000
 _BYTES_A_VOXEL = 48
-_THICKNESS = 4
+# Of the blocks that are sampled, since a file is read in chunks.
+_SQUARE, _THICKNESS = 10, 4
 _RIM, _MOST_RIM = 4, 0.2
 
 Places = tuple[np.ndarray, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Pixels from all over the image, in small squares, with all their bands."""
-
-    rows: np.ndarray  # pixels × bands, 0 where unknown
-    unknown: np.ndarray
-    places: Places  # depths, rows and columns
-
-    def same_as(self, other: "Sample") -> bool:
-        return np.array_equal(self.unknown, other.unknown) and np.array_equal(self.rows, other.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,27 +31,25 @@ class Learned:
     """It serves every window, stroke, preview and tile of one image, and can be sent to a cluster."""
 
     axes: Axes
-    sample: Sample | None = None  # None without a band axis, and for a method that learns nothing
+    sample: Sample | None = None  # None for a method that learns nothing
 
     @cached_property
-    def units(self) -> Units | None:
-        return choose_units(self.sample.rows, self.sample.unknown) if self.sample else None
+    def units(self) -> Units:
+        return choose_units(self.sample.rows, self.sample.unknown) if self.sample else AS_THEY_ARE
 
     @cached_property
     def model(self) -> BandModel | None:
         """Fitted when it is first needed, which for densely scattered gaps is never."""
-        if (sample := self.sample) is None or self.units is None:
+        if self.sample is None:
             return None
         with single_threaded_blas():
-            return learn_bands(
-                sample.rows, sample.unknown, sample.places, self.units, self.axes.depth is not None
-            )
+            return learn_bands(self.sample, self.units)
 
     @property
     def whole_axes(self) -> tuple[int, ...]:
         """The axes that a preview or a tile should not cut, because their far ends tell of one another."""
         return (
-            (self.axes.bands,) if self.axes.bands is not None and self.model and self.model.spectral else ()
+            () if self.axes.bands is None or self.axes.spatial or self.sample is None else (self.axes.bands,)
         )
 
     def for_part(self, inputs: Inputs) -> "Learned":
@@ -87,15 +74,13 @@ def learn(
         inputs = replace(inputs, reference=None, max_distance=None)
     axes = choose_axes(inputs, settings.slice_axis)
     sample = _sample(inputs, axes, memory)
-    if earlier and earlier.axes == axes and earlier.sample and sample and sample.same_as(earlier.sample):
+    if earlier and earlier.axes == axes and earlier.sample and sample.same_as(earlier.sample):
         return earlier
     return Learned(axes, sample)
 
 
-def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample | None:
+def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample:
     *shape, width = axes.lengths(inputs.shape)
-    if not 2 <= width <= MOST_BANDS:
-        return None
     voxels = _MOST_VOXELS if memory is None else min(_MOST_VOXELS, memory // _BYTES_A_VOXEL)
     places = _squares(shape, min(max(_FEWEST_PIXELS, _PIXELS_A_BAND * width), voxels // width))
     read = _picked(inputs.in_memory, axes, places) if inputs.in_memory else _read_strips(inputs, axes, places)
@@ -103,8 +88,8 @@ def _sample(inputs: Inputs, axes: Axes, memory: int | None) -> Sample | None:
     # A mask is often a little too small, and what it misses lies at its rim.
     gaps = np.count_nonzero(unknown, axis=1)
     if rim.any() and np.mean(rim[gaps <= np.median(gaps[rim])]) < _MOST_RIM:
-        rows, unknown, places = rows[~rim], unknown[~rim], tuple(place[~rim] for place in places)
-    return Sample(rows, unknown, places)
+        rows, unknown = rows[~rim], unknown[~rim]
+    return Sample(rows, unknown)
 
 
 def _read_strips(inputs: Inputs, axes: Axes, places: Places) -> tuple[np.ndarray, ...]:
@@ -112,8 +97,8 @@ def _read_strips(inputs: Inputs, axes: Axes, places: Places) -> tuple[np.ndarray
     *shape, width = axes.lengths(inputs.shape)
     rows, unknown = (np.empty((len(places[0]), width), dtype) for dtype in (inputs.dtype, bool))
     rim = np.empty(len(rows), bool)
-    reach = max(BLOCK_VOXELS // (width * (SQUARE + 2 * _RIM) * min(shape[0], _THICKNESS)), SQUARE)
-    strips = np.ravel_multi_index((places[0] // _THICKNESS, places[1] // SQUARE, places[2] // reach), shape)
+    reach = max(BLOCK_VOXELS // (width * (_SQUARE + 2 * _RIM) * min(shape[0], _THICKNESS)), _SQUARE)
+    strips = np.ravel_multi_index((places[0] // _THICKNESS, places[1] // _SQUARE, places[2] // reach), shape)
     for strip in np.unique(strips):
         own = np.flatnonzero(strips == strip)
         box, inside = list(whole_box(inputs.shape)), []
@@ -149,7 +134,7 @@ def _squares(shape: list[int], wanted: int) -> Places:
     """About `wanted` pixels, in squares that are spread evenly over strips that are spread evenly."""
     if math.prod(shape) <= 1.3 * wanted:
         return tuple(np.indices(shape).reshape(3, -1))
-    sides = np.minimum([_THICKNESS, SQUARE, SQUARE], shape)
+    sides = np.minimum([_THICKNESS, _SQUARE, _SQUARE], shape)
     depths, rows, columns = -(-np.array(shape) // sides)
     count = max(wanted // sides.prod(), 1)
     strips = int(

@@ -1,27 +1,14 @@
 """What a run reports while it goes, and at its end."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._arrays.boxes import Box
+from .._fills.transforms import Transforms
 from .._inputs import Labels
-
-
-class Transforms(tuple[np.ndarray, ...]):
-    """The L_i, one per axis of the data; `window` is the part of the data that they were learned on.
-
-    An axis that a method does not transform has the identity.
-    """
-
-    window: Box
-
-    def __new__(cls, matrices: Iterable[np.ndarray] = (), window: Box = ()) -> "Transforms":
-        self = super().__new__(cls, matrices)
-        self.window = window
-        return self
+from .trust.estimate import Assessment
 
 
 @dataclass(frozen=True)
@@ -66,7 +53,8 @@ class Result:
     estimated_psnr_range: tuple[float, float] | None = None
     uncertainty: np.ndarray | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
-    _labels: Labels = field(default_factory=Labels, repr=False)
+    _labels: Labels = field(default=Labels(), repr=False)  # a plain default, which old pickles need
+    _assessment: Assessment | None = field(default=None, repr=False)
 
     def to_xarray(self) -> Any:
         """`data` as a DataArray, with the dimensions, coordinates and attributes of the input."""
@@ -74,5 +62,5 @@ class Result:
 
     @property
     def transforms(self) -> Transforms:
-        """The learned L_i of the largest window, which is the whole volume unless the holes are small."""
+        """The learned L_i of the largest part of the damage."""
         return self.windows[0] if self.windows else Transforms()

@@ -4,23 +4,27 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from itertools import groupby
 
 from .._algebra.threads import Cancelled, Workers, single_threaded_blas
 from .._arrays.boxes import box_shape
+from .._fills import FILLS
+from .._fills.region import Kind, Region
+from .._fills.rounds import rounds_window
+from .._fills.scene import Scene
 from .._inputs import Inputs, nothing_observed, warnings_about
-from .._inputs.axes import Axes
 from .._settings import Settings
 from .._solvers import method_for
 from . import limits
 from .bounds import fill_bounds
 from .canvas import Canvas
 from .learning import Learned, learn
-from .planning import plan
+from .regions import regions_of
 from .result import Progress, Result
-from .rounds import RoundsTask
+from .suspects import Suspects, suspects
 from .tally import Tally
-from .task import Task
-from .trust.warnings import unused_parameters
+from .trial import Stage, passes_for, trial
+from .trust import warnings
 
 
 class Run:
@@ -40,19 +44,26 @@ class Run:
             inputs = inputs.under(settings).loaded()
             if (voxels := inputs.read()).unknown.all():
                 raise nothing_observed(voxels.fill.size)
-            (self._axes, self._tasks), (self._canvas, notes) = workers.both(
-                lambda: _learn_and_plan(inputs, settings, learned),
+            (learned, self.suspects), (canvas, notes) = workers.both(
+                lambda: _learn(inputs, settings, learned),
                 lambda: (_canvas_for(inputs, settings), warnings_about(inputs, settings)),
             )
-            if self._tasks and not self.takes_rounds:
-                notes += unused_parameters(settings)
-            self._labels, self._tally = inputs.labels, Tally(self._canvas, self._tasks, notes)
+            scene = _scene(inputs, settings, canvas, learned, self.suspects)
+            planned, _ = workers.both(lambda: regions_of(scene, workers), lambda: canvas.prepare(settings))
+            self._regions, said = planned
+            _check_size(self._regions, inputs)
+            notes += [
+                *(self.suspects.warnings if self.suspects else ()),
+                *said,
+                *warnings.about(self._regions),
+            ]
+            self._tally = Tally(canvas, scene, self._regions, notes)
         self._progress = self._drive()
 
     @property
-    def takes_rounds(self) -> bool:
-        """Only rounds need compiled code."""
-        return any(isinstance(task, RoundsTask) for task in self._tasks)
+    def needs_compiler(self) -> bool:
+        """Whether a step after the first picture may need compiled code."""
+        return any(fill.compiled for region in self._regions for fill, _ in passes_for(region, FILLS))
 
     def __iter__(self) -> Iterator[Progress]:
         return self._progress
@@ -63,29 +74,50 @@ class Run:
     def result(self) -> Result:
         self._progress.close()
         with self._computing():
-            for task in self._tasks:
-                self._tally.close(task)
-        return self._tally.result(self._finished, self._seconds, self.settings, self._axes, self._labels)
+            self._tally.close()
+        return self._tally.result(self._finished, self._seconds)
 
     def _drive(self) -> Generator[Progress, None, None]:
         with closing(Workers(self._threads, self._stopped)) as workers:
-            try:
-                for task in self._tasks:
-                    yield from self._solve(task, workers)
-            except Cancelled:
-                return
-        self._finished = True
+            work = {kind: sum(each.work for each in self._regions if each.kind is kind) for kind in Kind}
+            trials = {
+                region: trial(
+                    region, FILLS, work[region.kind], workers if self._is_large(region) else workers.alone()
+                )
+                for region in self._regions
+            }
+            while trials and not self._stopped.is_set():
+                with self._computing() as began:
+                    try:
+                        stages = self._step(trials, workers)
+                    except Cancelled:
+                        return
+                    progress = (
+                        self._tally.progress(stages, self._seconds + time.perf_counter() - began)
+                        if stages
+                        else None
+                    )
+                trials = {region: trials[region] for region, stage in stages.items() if stage.fraction < 1}
+                if progress is not None:
+                    yield progress
+        self._finished = not trials
 
-    def _solve(self, task: Task, workers: Workers) -> Iterator[Progress]:
-        stages = task.steps(self._canvas, workers)
-        while not self._stopped.is_set():
-            with self._computing() as began:
-                if (stage := next(stages, None)) is None:
-                    self._tally.close(task)
-                    return
-                progress = self._tally.note(task, stage, self._seconds + time.perf_counter() - began)
-            yield progress
-        raise Cancelled
+    def _is_large(self, region: Region) -> bool:
+        """Such a region shares its own work among the cores. The others take one core each."""
+        return 2 * len(region.index) > sum(len(each.index) for each in self._regions)
+
+    def _step(self, trials: dict[Region, Iterator[Stage]], workers: Workers) -> dict[Region, Stage]:
+        """Take every region one fill further, so that each step's estimate is of all the damage."""
+        stages: dict[Region, Stage] = {}
+        # Later kinds read what earlier ones have filled.
+        for _, alike in groupby(trials, lambda region: (region.kind, self._is_large(region))):
+            regions = list(alike)
+            found = workers.map(lambda region: next(trials[region], None), regions)
+            # A solver may end without having announced its last step.
+            new = {region: stage for region, stage in zip(regions, found, strict=True) if stage}
+            self._tally.note(new)
+            stages |= new
+        return stages
 
     @contextmanager
     def _computing(self) -> Iterator[float]:
@@ -98,17 +130,33 @@ class Run:
             self._seconds += time.perf_counter() - began
 
 
-def _learn_and_plan(inputs: Inputs, settings: Settings, learned: Learned | None) -> tuple[Axes, list[Task]]:
-    learned, voxels = learn(inputs, settings) if learned is None else learned.for_part(inputs), inputs.read()
-    tasks = plan(voxels, learned, method_for(settings), settings) if voxels.fill.any() else []
-    if tasks:
-        needs = (
-            limits.memory_needed(box_shape(task.window), inputs.dtype, settings, task.size) for task in tasks
+def _learn(inputs: Inputs, settings: Settings, learned: Learned | None) -> tuple[Learned, Suspects | None]:
+    """The published methods believe every observed voxel."""
+    learned = learn(inputs, settings) if learned is None else learned.for_part(inputs)
+    return learned, suspects(inputs.read(), learned.axes) if method_for(settings).learns else None
+
+
+def _scene(
+    inputs: Inputs, settings: Settings, canvas: Canvas, learned: Learned, doubted: Suspects | None
+) -> Scene:
+    unknown, arranged = canvas.voxels.unknown, learned.axes.arranged
+    if doubted is not None and len(doubted.index[0]):
+        unknown = unknown.copy(order="K")
+        unknown[doubted.index] = True
+    return Scene(
+        canvas.data, arranged(unknown), arranged(canvas.voxels.fill), learned, inputs.labels, settings
+    )
+
+
+def _check_size(regions: list[Region], inputs: Inputs) -> None:
+    for region in regions:
+        rounds = region.kind is Kind.SCATTERED
+        shape = box_shape(rounds_window(region.damage) if rounds else region.damage.box)
+        needed = limits.memory_needed(
+            shape, inputs.dtype, region.scene.settings, None if rounds else len(region.index)
         )
-        limits.check_size(inputs.shape, max(needs))
-    for task in tasks:
-        limits.check_axes(box_shape(task.window))
-    return learned.axes, tasks
+        limits.check_size(inputs.shape, needed)
+        limits.check_axes(shape)
 
 
 def _canvas_for(inputs: Inputs, settings: Settings) -> Canvas:

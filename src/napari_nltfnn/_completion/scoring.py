@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from .._fills.region import Region
 from .._metrics import decibels, peak_of
-from .task import Task
+from .canvas import at_gap
 
 _AT_ONCE = 1 << 20
 
 
 class ReferenceScore:
-    """Keeps the squared error task by task, so that a step costs only its own window."""
+    """Keeps the squared error region by region, so that a step costs only its own voxels."""
 
     def __init__(self, reference: np.ndarray, values: np.ndarray, missing: np.ndarray) -> None:
         self._reference = reference
@@ -17,16 +18,17 @@ class ReferenceScore:
         if not known.any():
             raise ValueError("The reference holds no finite value to score against.")
         self._peak = peak_of(reference)
-        self._scored = missing & known
-        self._counts = np.count_nonzero(known), np.count_nonzero(self._scored)
+        self._counts = np.count_nonzero(known), np.count_nonzero(missing & known)
         self._observed_error = _squared_error(values, reference, known & ~missing)
-        self._errors: dict[Task, float] = {}
+        self._errors: dict[Region, float] = {}
+        self._truths: dict[Region, np.ndarray] = {}
 
-    def update(self, task: Task, values: np.ndarray) -> None:
-        box = task.box
-        self._errors[task] = _squared_error(
-            values[box], self._reference[box], self._scored[box] & task.wanted
-        )
+    def update(self, region: Region, values: np.ndarray) -> None:
+        """`values` are those of the region's voxels."""
+        if region not in self._truths:
+            self._truths[region] = region.scene.learned.axes.arranged(self._reference)[at_gap(region.damage)]
+        truth = self._truths[region]
+        self._errors[region] = _squared_error(values, truth, np.isfinite(truth))
 
     def psnr(self) -> tuple[float, float | None]:
         """Over the whole volume, and over the filled voxels."""

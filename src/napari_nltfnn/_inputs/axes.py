@@ -87,7 +87,7 @@ def choose_axes(inputs: "Inputs", given: int | None) -> Axes:
 
     space = [axis for axis in ranked if is_space(axis)]
     if len(space) > 3:
-        space.remove(max(space, key=lambda axis: (not letters[axis], shared(axis))))
+        space.remove(max(space, key=lambda axis: (not letters[axis], axis == bands, shared(axis))))
     return replace(_cast(ranked, bands, source), space=tuple(sorted(space)))
 
 

@@ -19,9 +19,8 @@ class HeldOut:
 
     index: np.ndarray  # flat
     weight: np.ndarray  # how much of the missing voxels each stands for; the sum is 1
-    group: np.ndarray  # 1 for single voxels, and a higher number for each shifted copy of the holes
+    group: np.ndarray  # 0 for single voxels, and a higher number for each shifted copy of the holes
     hole_share: float  # the share of the missing voxels that lie in holes, stripes or lost slices
-    holes: np.ndarray | None = None  # those voxels, unless they are next to none
 
 
 def has_holes(held_out: HeldOut | None) -> bool:

@@ -10,6 +10,7 @@ from ..._metrics import decibels
 _FEWEST_FOR_ONE_FIGURE = 300
 # In dB. A hole lies on other structures than its copies do, so even copies that agree can mislead.
 _LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.9, 1.05, 0.3
+USUAL_SHARE_OF_DOUBT = 0.4
 _LONE_COPY = 2.5
 # Where copies disagree more than usual, a hole may be much harder than they are.
 _CAUTION, _USUAL_SPREAD = 1.4, 1.7
@@ -36,7 +37,10 @@ def of_single_voxels(errors: np.ndarray, count: int) -> Assessment:
 
 
 def of_copies(
-    errors: np.ndarray, group: np.ndarray, count: int, expected: tuple[np.ndarray, np.ndarray] | None = None
+    errors: np.ndarray,
+    group: np.ndarray,
+    count: int,
+    expected: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Assessment:
     """Holes are as hard as their copies, times the ratio of the errors `expected` at the two.
 
@@ -66,8 +70,17 @@ def of_copies(
     return Assessment(count, mean_square, (mean_square / margin, mean_square * margin * caution))
 
 
+def doubting(assessment: Assessment, mean_square: float) -> Assessment:
+    """With an error that no copy shows, and that may reach this mean square."""
+    least, most = assessment.bounds or (assessment.mean_square,) * 2
+    usual = assessment.mean_square + USUAL_SHARE_OF_DOUBT**2 * mean_square
+    return Assessment(assessment.count, usual, (least, most + mean_square))
+
+
 def extrapolating(assessment: Assessment, share: float, variance: float) -> Assessment:
     """This share of the voxels may be far worse than any copy, though hardly worse than unrelated data."""
+    if not share:
+        return assessment
     least, most = assessment.bounds or (assessment.mean_square,) * 2
     worst = max(most, 2 * variance)
     return replace(assessment, bounds=(least, most + share * (worst - most)))

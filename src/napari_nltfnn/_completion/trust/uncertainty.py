@@ -1,42 +1,49 @@
 """The error to expect at each voxel: a product of powers of some clues, fitted to the held-out errors."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ..._fills.base import Clue
 
 _SAMPLE = 8000
 
 
 @dataclass(frozen=True)
 class ErrorLaw:
-    """A clue is the logarithm of a size that the error grows with."""
-
-    powers: np.ndarray
-    lowest: np.ndarray  # a little past what the hold-out has seen, and no further
+    powers: dict[str, float]
+    lowest: np.ndarray  # of each clue: somewhat past what the copies have shown, and no further
     highest: np.ndarray
     level: float
 
     @classmethod
     def fit(
-        cls, clues: np.ndarray, errors: np.ndarray, weight: np.ndarray, prior: np.ndarray, doubt: float
+        cls, clues: dict[str, Clue], errors: np.ndarray, weight: np.ndarray, group: np.ndarray
     ) -> "ErrorLaw":
-        """`clues` has a row for each error. `doubt` draws the powers towards `prior`."""
-        some = slice(None, None, errors.size // _SAMPLE + 1)
-        design, sizes = clues[some].astype(np.float64), np.abs(errors[some], dtype=np.float64)
-        share = weight[some] / weight[some].sum()
-        powers = _fit_powers(design - share @ design, sizes, share, prior, doubt)
-        level = np.log(weight @ np.abs(errors) + 1e-30) - np.log(weight @ np.exp(clues @ powers))
-        return cls(powers, design.min(axis=0) - 1, design.max(axis=0) + 1, float(level))
+        """The fewer the copies, the more the powers keep to their usual values."""
+        some = slice(None, None, errors.size // _SAMPLE + 1 | 1)
+        design = np.stack([each.logarithm[some] for each in clues.values()], axis=1).astype(np.float64)
+        share, usual = weight[some] / weight[some].sum(), np.array([each.power for each in clues.values()])
+        doubt = 0.3 / group.max() if group.all() else 0.005
+        powers = _fit_powers(design - share @ design, np.abs(errors[some]), share, usual, doubt)
+        beyond = 2
+        law = cls(
+            dict(zip(clues, powers, strict=True)),
+            design.min(axis=0) - beyond,
+            design.max(axis=0) + beyond,
+            -float(share @ design @ powers),
+        )
+        ratio = (weight @ np.abs(errors) + 1e-30) / (weight @ law.expected(clues))
+        return replace(law, level=law.level + float(np.log(ratio)))
 
-    def expected(self, clues: Iterable[np.ndarray]) -> np.ndarray:
-        """The expected absolute error, from one array for each clue."""
+    def expected(self, clues: dict[str, Clue], some: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The absolute error to expect."""
         total = np.float32(self.level)
-        for clue, power, low, high in zip(clues, self.powers, self.lowest, self.highest, strict=True):
-            term = np.clip(clue, np.float32(low), np.float32(high))
+        for (name, power), low, high in zip(self.powers.items(), self.lowest, self.highest, strict=True):
+            term = np.clip(clues[name].logarithm[some], np.float32(low), np.float32(high))
             term *= np.float32(power)
             total = np.add(term, total, out=term)
-        return np.asarray(np.exp(total))
+        return np.asarray(np.exp(np.minimum(total, np.float32(80))))
 
 
 def _fit_powers(

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 
 from ..._arrays.boxes import box_shape
-from ..._completion.trust.warnings import UNSOUND_RIM
+from ..._notices import kind_of
 from ..jobs.control import Control
 from ..jobs.request import Fill
 from ..jobs.rim import Rim, find_rim
@@ -57,7 +57,7 @@ class Reporting(Controller):
                 if state.rim is not None:
                     # The rim's own line says as much, and has the button that mends it.
                     state.warnings = (
-                        *(each for each in state.warnings if each != UNSOUND_RIM),
+                        *(each for each in state.warnings if kind_of(each) != "tight mask"),
                         state.rim.warning,
                     )
                 state.figures = describe(fill, state, state.scores.whole)

@@ -40,7 +40,7 @@ def drive(
             control.send(Tick(progress.record, progress.fraction))
             control.offer(lambda: picture(progress))  # noqa: B023 (called at once)
             # The first picture needs no compiled code, so it shows while the compiler works.
-            if progress.record.iteration == 1 and run.takes_rounds:
+            if progress.record.iteration == 1 and run.needs_compiler:
                 with suppress(Stopped):
                     warm_up.wait(control, settings)
             control.wait_while_paused()

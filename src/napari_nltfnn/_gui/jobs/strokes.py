@@ -108,7 +108,7 @@ class Strokes:
         hole: np.ndarray,
         control: Control,
     ) -> Result:
-        from ..._completion.planning import context_of
+        from ..._completion.regions import context_of
 
         shape = whole.shape
         window = context_of(box, shape, learned) if learned.sample else published_window(box, shape)

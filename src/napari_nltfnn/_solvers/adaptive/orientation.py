@@ -52,7 +52,7 @@ def _transposed(problem: Problem, order: Order) -> Problem:
     )
     places = np.unravel_index(problem.held_out.index, problem.values.shape)
     index = np.ravel_multi_index(tuple(places[axis] for axis in order), values.shape)
-    held_out = replace(problem.held_out, index=index, holes=None)
+    held_out = replace(problem.held_out, index=index)
     return replace(
         problem, values=values, missing=missing, held_out=held_out, band_axis=order.index(problem.band_axis)
     )

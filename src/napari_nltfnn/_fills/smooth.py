@@ -1,0 +1,114 @@
+"""The smoothest fill: a biharmonic spline in tension (Smith and Wessel, Geophysics 55, 1990).
+
+It needs no compiled code, so it gives the first picture of a hole. Voxels that are no evidence are taken out
+of the grid, as if the image ended there.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from .._algebra.threads import Workers
+from .base import Fill, Guess, clue, one_step
+from .descent import conjugate_gradients
+from .region import Gap, Kind, Region, distinct
+
+_TENSION = 0.05
+_MOST_STEPS, _TOLERANCE = 300, 1e-3
+
+Read = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def _suits(region: Region) -> bool:
+    if region.kind is Kind.PART_SPECTRA:
+        # For a wide hole through many bands, the spectrum always knows more than the plane.
+        return region.depth <= 8 or region.thickness <= 2
+    return region.kind in (Kind.HOLES, Kind.PIXELS)
+
+
+def _predict(gap: Gap, workers: Workers) -> Guess:
+    scene, weights = gap.scene, gap.region.voxel_size**-2.0
+    if gap.region.kind is not Kind.HOLES:
+        weights[3] = 0
+    weights /= weights.sum() or 1
+    if gap.region.kind is Kind.PIXELS:
+        model, (pixels, row) = scene.learned.model, gap.pixels
+        assert model is not None
+
+        def read(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            rows, unknown = gap.spectra(pixels, model.bands)
+            known = ~np.asarray(unknown.all(axis=1))
+            model.gaussian.condition(rows, unknown & known[:, None])
+            return rows, known
+
+        values, depth, rough = spline(pixels, scene.shape[:3], weights, read, workers)
+        at = row, model.column[gap.band]
+        spread = clue(np.sqrt(np.diag(model.gaussian.covariance))[at[1]], 1.0)
+        return Guess(
+            values[at], {"depth": clue(depth[row], 0.5), "rim": clue(rough[row], 0.6), "band": spread}
+        )
+    values, depth, rough = spline(gap.index, scene.shape, weights, gap.read, workers)
+    clues = {"depth": clue(depth, 0.5), "rim": clue(rough, 0.6)} if gap.start is None else {}
+    return Guess(values[:, 0], clues)
+
+
+def spline(
+    free: np.ndarray, shape: tuple[int, ...], weights: np.ndarray, read: Read, workers: Workers
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For the free nodes of a grid: their values, their depth, and the roughness of the nearest rim."""
+    axes = [axis for axis, length in enumerate(shape) if length > 1 and weights[axis] > 0]
+    inner = distinct(np.r_[free, _beside(free, shape, axes).ravel()])
+    around = _beside(inner, shape, axes)
+    nodes = distinct(np.r_[inner, around.ravel()])
+    values, known = read(nodes)
+    values, own = values.reshape(len(nodes), -1), np.searchsorted(nodes, free)
+    present = known.copy()
+    present[own] = True
+    centre, around = np.searchsorted(nodes, inner), np.searchsorted(nodes, around)
+    links = np.repeat(weights[axes], 2).astype(np.float32)[:, None] * (present[around] & present[centre])
+    links *= around != centre
+    entries, columns = np.r_[links.sum(axis=0)[None], -links].T, np.r_[centre[None], around].T
+    starts = np.arange(0, entries.size + 1, entries.shape[1])
+    laplacian = sparse.csr_array((entries.ravel(), columns.ravel(), starts), (len(inner), len(nodes)))
+    level = values[known].mean(axis=0) if known.any() else np.float32(0)
+    values = (values - level) * known[:, None]
+    moving, rows = laplacian[:, own], np.searchsorted(inner, free)
+    harmonic, adjoint, fixed = moving[rows], moving.T.tocsr(), laplacian @ values
+    # A trace of a ridge settles the parts that touch no evidence.
+    harmonic += sparse.eye_array(len(free), dtype=np.float32) * np.float32(1e-4)
+    tension = np.float32(_TENSION)
+    move = conjugate_gradients(
+        lambda x: adjoint @ (moving @ x) + tension * (harmonic @ x),
+        -(adjoint @ fixed + tension * fixed[rows]),
+        _MOST_STEPS,
+        _TOLERANCE,
+        workers,
+    )
+    values[own] = move
+    # The rim's roughness, and a source of 1, spread inwards as heat does.
+    pairs = known[around] & known[centre] & (around != centre)
+    rough = np.zeros(len(nodes), np.float32)
+    for pair, other in zip(pairs, around, strict=True):
+        steps = values[other[pair]] - values[centre[pair]]
+        rough[centre[pair]] += np.einsum("nb,nb->n", steps, steps)
+    rough[centre] /= np.maximum(pairs.sum(axis=0), 1) * values.shape[1]
+    sources = np.c_[np.ones(len(free), np.float32), -(laplacian @ rough)[rows]]
+    depth, rough = (
+        conjugate_gradients(lambda x: harmonic @ x, sources, _MOST_STEPS, 10 * _TOLERANCE, workers).clip(0).T
+    )
+    return move + level, np.sqrt(depth + 0.1), np.sqrt(rough + 1e-6)
+
+
+def _beside(index: np.ndarray, shape: tuple[int, ...], axes: list[int]) -> np.ndarray:
+    """Directions × nodes: the neighbours' indices. At an end of the grid, a node stands in for its own."""
+    found = np.empty((2 * len(axes), len(index)), index.dtype)
+    for number, axis in enumerate(axes):
+        stride = int(np.prod(shape[axis + 1 :]))
+        place = index // stride % shape[axis]
+        found[2 * number] = index - stride * (place > 0)
+        found[2 * number + 1] = index + stride * (place < shape[axis] - 1)
+    return found
+
+
+SMOOTH = Fill("smooth fill", _suits, one_step(_predict), share=0.0, cost=3)
