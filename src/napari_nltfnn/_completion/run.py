@@ -65,6 +65,11 @@ class Run:
         """Whether a step after the first picture may need compiled code."""
         return any(fill.compiled for region in self._regions for fill, _ in passes_for(region, FILLS))
 
+    @property
+    def takes_rounds(self) -> bool:
+        """Their code takes longest to compile, and even their first picture needs it."""
+        return any(region.kind is Kind.SCATTERED for region in self._regions)
+
     def __iter__(self) -> Iterator[Progress]:
         return self._progress
 
