@@ -1,5 +1,6 @@
 """Damage that the mask missed is found, and sound data beside a mask is not."""
 
+import re
 from itertools import permutations
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 from scipy import ndimage
 from volumes import fields, gaps, marked, smooth_volume
 
+from napari_nltfnn import complete
 from napari_nltfnn._completion.suspects import suspects
 from napari_nltfnn._inputs import Axes, Inputs
+from napari_nltfnn._notices import of_kind
 
 AS_CUBE, AS_SCAN = (Axes(None, 0, 1, 2, "the setting", space) for space in ((0, 1), (0, 1, 2)))
 CUBE = fields()
@@ -63,6 +66,15 @@ def test_the_rest_of_a_spot_is_suspect_whatever_lies_under_the_mask(jump, missin
         index, proposed, kinds = judged(changed(data, missing, under), missing, AS_SCAN)
         assert np.array_equal(index, SPOT & ~missing) and kinds == ["tight mask"]
         assert proposed[index].all() and not proposed[missing].any()
+
+
+def test_a_run_leaves_the_rest_of_a_spot_out_of_its_fill_and_names_the_growth_that_covers_it():
+    data, missing = SCAN + 60 * SPOT, (DISC <= 2) & (Z == 15)
+    result = complete(data, missing)
+    assert np.abs(result.data - SCAN)[missing].mean() < 12 and (result.data == data)[~missing].all()
+    (warning,) = of_kind(result.warnings, "tight mask")
+    grown = complete(data, missing, grow=int(re.search(r"--grow (\d+)", warning)[1]))
+    assert grown.filled[SPOT].all() and not of_kind(grown.warnings, "tight mask")
 
 
 def test_the_order_in_which_the_axes_are_stored_makes_no_difference():

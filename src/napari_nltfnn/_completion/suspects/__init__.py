@@ -59,17 +59,18 @@ def suspects(voxels: Voxels, axes: Axes) -> Suspects:
 
 
 def _around_holes(scene: Scene) -> tuple[Index, Index, int]:
-    """The evident damage beside the holes, what else they seem to miss, and the width of soft edges."""
+    """The evident damage beside the holes, what else they seem to miss, and the growth that covers it."""
     spots, missed, widths, tight, total = [], [], [1], 0, 0
     for hole in holes_of(scene):
         evident, alike = rest_of_spots(scene, hole)
         spots.append(index_in(evident, hole.box))
+        widths.append(hole.distance_to(evident))
         total += (size := int(np.count_nonzero(hole.inside)))
         width = width_of_edge(scene, hole, hole.inside | evident)
         if (width or np.count_nonzero(alike) > 1) and not _saturated(scene, hole):
             lesion = hole.grown(hole.inside | evident, width) | alike
             missed.append(index_in(lesion & ~scene.unknown[hole.box], hole.box))
-            widths.append(width)
+            widths.append(max(width, hole.distance_to(alike)))
             tight += size
     return joined(*spots), joined(*missed) if tight >= _LEAST_SHARE_OF_HOLES * total else NOWHERE, max(widths)
 

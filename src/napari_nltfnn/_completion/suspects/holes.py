@@ -1,5 +1,6 @@
 """The compact parts of the mask, each with its surroundings."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -26,6 +27,14 @@ class Hole:
 
     def grown(self, marks: np.ndarray, reach: int) -> np.ndarray:
         return dilate(marks, [reach * (axis in self.space) for axis in range(4)])
+
+    def distance_to(self, marks: np.ndarray) -> int:
+        """In space, from the hole to the furthest of the marks, rounded up."""
+        if not marks.any():
+            return 0
+        others = tuple(axis for axis in range(4) if axis not in self.space)
+        distances = ndimage.distance_transform_edt(~self.inside.any(axis=others))
+        return math.ceil(distances[marks.any(axis=others)].max())
 
 
 def holes_of(scene: Scene) -> Iterator[Hole]:
