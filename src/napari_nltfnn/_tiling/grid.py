@@ -24,7 +24,7 @@ _MOST_TILES = 100_000
 _WEIGHT_OF_SLICES = 0.25
 # The rest of the budget is for reading, and for what the allocator does not hand back.
 _SOLVER_SHARE = 0.85
-# A fill from the band model takes less memory a voxel than rounds do, but a large amount to begin with.
+# The fills of holes take less memory a voxel than rounds do, but a large amount to begin with.
 _DIRECT_BYTES, _DIRECT_BYTES_A_VOXEL = 170_000_000, 60
 # Below this, smaller tiles would cost quality and still not fit.
 _LEAST_DIRECT_BUDGET = 230_000_000

@@ -40,7 +40,7 @@ from .survey import Survey, survey
 _SOLVING = 0.04, 0.92
 _PATIENCE = 0.6  # seconds
 # In bytes. A smaller sample would give a poor model, to save less than the libraries take anyway.
-_LEAST_FOR_LEARNING = 50_000_000
+_LEAST_FOR_LEARNING = 125_000_000
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The dask graph, one task a tile, and running it on this machine."""
 
 import ctypes
+import math
 import sys
 import threading
 import uuid
@@ -9,16 +10,18 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._algebra.threads import Cancelled
 from .._completion.learning import Learned
 from .._completion.run import Run
 from .._inputs import Inputs
+from .._machine import core_count
 from .._notices import kind_of
 from .._settings import Settings
+from .._solvers import method_for
 from .grid import Grid, Index
 from .store import Store, TileRecord
+
+_BYTES_A_THREAD = 125_000_000
 
 # Gets the number of tiles done, fractions included, and raises `Cancelled` once the run is stopped.
 Report = Callable[[float], None]
@@ -69,10 +72,8 @@ def _solve(job: Job, index: Index) -> None:
         return
     watcher = job.watcher or Watcher()
     tile = job.inputs.crop(job.grid.box(index)).loaded(lambda: watcher.report(watcher.done))
-    lowest, highest = tile.read().observed_range
-    peak = highest - lowest
     # The distances were measured in the whole volume, as the tile was read.
-    watcher.run = run = Run(tile, replace(job.settings, max_distance=None), job.threads, job.learned)
+    watcher.run = run = Run(tile, replace(job.settings, max_distance=None), _threads(job), job.learned)
     del tile
     try:
         watcher.report(watcher.done)
@@ -83,22 +84,26 @@ def _solve(job: Job, index: Index) -> None:
     if watcher.stopped.is_set():
         raise Cancelled
     result = run.result()
-
-    def error(psnr: float) -> float:
-        return peak * 10 ** (-psnr / 20) if peak and np.isfinite(psnr) else 0.0
-
+    assessed = result._assessment
     record = TileRecord(
         result.status,
         result.seconds,
         result.parameters,
         list(result.warnings),
-        None if result.estimated_psnr is None else error(result.estimated_psnr),
-        sorted(map(error, result.estimated_psnr_range or ())) or None,
+        None if assessed is None else math.sqrt(assessed.mean_square),
+        list(map(math.sqrt, assessed.bounds)) if assessed and assessed.bounds else None,
         result.uncertainty is not None,
         list(map(kind_of, result.warnings)),
     )
     job.store.put(index, record, result.data, result.uncertainty)
     watcher.done += 1
+
+
+def _threads(job: Job) -> int | None:
+    """Each thread of the default fill has a working space of its own, which the budget has to hold."""
+    if job.threads or not method_for(job.settings).learns:
+        return job.threads
+    return min(core_count(), max(job.grid.budget // _BYTES_A_THREAD, 2))
 
 
 def solve_here(job: Job, tiles: list[Index], watcher: Watcher) -> None:
