@@ -53,8 +53,15 @@ def dress(mask: Labels | Image) -> None:
     if isinstance(mask, Image):
         mask.colormap, mask.blending = "red", "additive"
         return
-    mask.colormap = CyclicLabelColormap(colors=["transparent", PAINT_COLOUR, "#40d060", "#e050ff", "#00c8c0"])
     mask.opacity, mask.blending = 0.6, "translucent_no_depth"
+    # A segmentation keeps the colours that tell its labels apart.
+    if not isinstance(mask.data, np.ndarray) or _has_one_mark(mask.data):
+        mask.colormap = CyclicLabelColormap(colors=["transparent", PAINT_COLOUR, "#40d060"])
+
+
+def _has_one_mark(values: np.ndarray) -> bool:
+    marks = values[values != 0]
+    return bool((marks == marks[:1]).all())
 
 
 def looks_like_a_mask(layer: Image, image: Image) -> bool:
@@ -62,8 +69,7 @@ def looks_like_a_mask(layer: Image, image: Image) -> bool:
     data = layer.data
     if layer is image or not isinstance(data, np.ndarray) or data.shape != spatial_shape(image):
         return False
-    top = data.max()
-    return bool(top > 0 and 0 < np.count_nonzero(data == top) == np.count_nonzero(data) < data.size)
+    return 0 < np.count_nonzero(data) < data.size and _has_one_mark(data)
 
 
 def is_huge(image: Image | Labels) -> bool:
