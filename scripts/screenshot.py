@@ -6,12 +6,14 @@ xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshot.py [--theme lig
 import argparse
 from pathlib import Path
 
-from PIL import Image
+import numpy as np
+from PIL import Image, ImageDraw
 from qtpy.QtTest import QTest
 
 from napari_nltfnn._gui.__main__ import open_viewer
 
 SPOT, GLINT = (11, 40, 48), (40, 60, 55)
+PANEL_MM, PANEL_PIXELS = 90, 270
 
 
 class Window:
@@ -46,9 +48,28 @@ class Window:
 
     def save(self, name):
         self.settle()
-        picture = Image.fromarray(self.viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-        picture.save(path := self.folder / f"{name}.png", optimize=True)
+        self.write(Image.fromarray(self.viewer.screenshot(canvas_only=False, flash=False)), name)
+
+    def write(self, picture, name):
+        picture.convert("RGB").save(path := self.folder / f"{name}.png", optimize=True)
         print(f"Wrote {path}, {path.stat().st_size // 1000} kB.")
+
+
+def planes_row(pictures, title):
+    """The same square around the crosshair in each of the three planes."""
+    row = Image.new("RGB", (3 * PANEL_PIXELS, PANEL_PIXELS))
+    for number, picture in enumerate(pictures):
+        plane = picture.plane
+        scale = np.divide(plane.voxel_size, PANEL_MM / PANEL_PIXELS)
+        size = np.multiply(plane.lengths, scale).round().astype(int)
+        top, left = (np.add(plane.pixel_of(picture.crosshair), 0.5) * scale - PANEL_PIXELS / 2).round()
+        whole = Image.fromarray(picture.rgb).resize(size[::-1].tolist(), Image.Resampling.NEAREST)
+        panel = whole.crop((left, top, left + PANEL_PIXELS - 4, top + PANEL_PIXELS - 4))
+        ImageDraw.Draw(panel).text(
+            (6, 4), f"{plane.name}, {title}", "white", font_size=16, stroke_width=2, stroke_fill="black"
+        )
+        row.paste(panel, (number * PANEL_PIXELS + 2, 2))
+    return np.asarray(row)
 
 
 def mri(arguments):
@@ -59,6 +80,12 @@ def mri(arguments):
     window.press(window.panels.footer.planes)
     window.press(window.panels.footer.side_by_side)
     window.save("mri-planes")
+    window.press(window.panels.footer.side_by_side)
+    rows = []
+    for window.state.before in (True, False):
+        window.settle()
+        rows.append(planes_row(window.state.plane_pictures, "before" if window.state.before else "after"))
+    window.write(Image.fromarray(np.vstack(rows)), "mri-before-after")
     window.viewer.close()
 
 

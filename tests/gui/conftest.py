@@ -18,7 +18,7 @@ from napari_nltfnn._gui.dock import CompleteDock
 def warm_solver():
     """Compiled once, here, and not by a second process."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(warm_up, "_compile_elsewhere", lambda preset: None)
+        patch.setattr(warm_up, "_compile_elsewhere", lambda part: None)
         assert warm_up.start()["paper"].wait(300)
 
 

@@ -54,13 +54,13 @@ def test_stop_while_paused(user, gate):
 
 
 def test_while_the_compiler_works_the_first_picture_shows_and_stop_keeps_it(user):
-    user.open_sampled()
-    ready = warm_up.start()["fast"]
+    user.open_damaged()
+    ready = warm_up.start()[warm_up.HOLES]
     ready.clear()
     try:
         user.start()
         user.until(lambda: "Preparing" in user.bar.status.text())
-        assert len(user.state.records) == 1 and np.abs(user.result.data - TRUTH).mean() < 0.1
+        assert len(user.state.records) == 1 and user.result.data.max() < 2
         user.press(user.bar.stop)
         user.settle()
         assert user.result.metadata["status"] == "stopped"

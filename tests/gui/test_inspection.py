@@ -44,7 +44,7 @@ def test_every_transform_is_shown_whole_marked_and_added_as_a_layer(user):
 
 def test_no_part_of_a_long_dct_is_drawn_blank():
     transforms = Transforms([dct(np.eye(430), axis=0, norm="ortho")], np.s_[0:430,])
-    (shown,) = describe_transforms(np.ones(430), transforms, Settings(), None)
+    (shown,) = describe_transforms(np.ones(430), transforms, Settings())
     assert (shown.pictures[0].min(axis=-1) < 200).mean(axis=1).min() > 0.5
 
 

@@ -16,7 +16,6 @@ from .jobs.pictures import AxisTransform
 from .jobs.places import Place
 from .jobs.planes import PlanePicture
 from .jobs.request import Fill
-from .jobs.rim import Rim
 from .jobs.scores import Scores
 from .jobs.spectra import Spectrum
 from .viewer.axes import Axis
@@ -122,7 +121,6 @@ class State:
     scores: Scores = field(default_factory=Scores)
     figures: str = ""
     warnings: tuple[str, ...] = ()
-    rim: Rim | None = None
     notice: Notice | None = None
     save_beside: bool = True
 

@@ -35,7 +35,7 @@ class Comparing(Controller):
         self._outputs.reference = state.reference
         self._inputs = [image, state.painted_layer, state.reference]
         rate = request.mask.rate if isinstance(request.mask, RandomMask) else None
-        state.comparison, state.rim = Standings(image.name, rate, request.truth), None
+        state.comparison = Standings(image.name, rate, request.truth)
         state.set_summary()
         self._runner.launch(
             lambda control: compare(request, names, control), self._done, self._failed, self._updated

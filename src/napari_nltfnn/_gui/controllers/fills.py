@@ -165,7 +165,7 @@ class Fills(Controller):
         for layer in self.viewer.layers:
             if role_of(layer) == COMPARISON and layer.visible:
                 layer.visible = False
-        state.before, state.truth, state.scores, state.rim = False, request.truth, Scores(), None
+        state.before, state.truth, state.scores = False, request.truth, Scores()
         if not by_strokes:
             state.records = ()
             state.set_summary()

@@ -33,10 +33,11 @@ class LiveFill(Controller):
         state.on("mask_touches run_state problem", self._look_soon)
 
     def cover_rim(self) -> None:
-        if (rim := self.state.rim) is not None:
-            masks.paint_voxels(self._painting.editable_mask(), rim.box, rim.cover)
-            if not self.state.live:
-                self._fills.run()
+        assert self.state.fill is not None
+        mask = self._painting.editable_mask()
+        masks.set_voxels(mask, tuple(self.state.fill.missed.T[: mask.ndim]), 1)
+        if not self.state.live:
+            self._fills.run()
 
     def on_changed(self, layer: Layer, what: str) -> None:
         if layer is self.state.image and what == "data":

@@ -6,15 +6,10 @@ import numpy as np
 from napari.components import ViewerModel
 
 from ..._arrays.boxes import box_shape
-from ..._notices import kind_of
-from ..jobs.control import Control
 from ..jobs.request import Fill
-from ..jobs.rim import Rim, find_rim
 from ..jobs.scores import Scores, score
 from ..state import State
 from .base import Controller
-
-_Measured = tuple[Scores, Rim | None]
 
 
 class Reporting(Controller):
@@ -37,7 +32,7 @@ class Reporting(Controller):
     def _report(self) -> None:
         state, fill = self.state, self.state.fill
         self._worker.abandon()
-        state.scores, state.rim, state.notice = Scores(), None, None
+        state.scores, state.notice = Scores(), None
         if fill is None:
             # During a run the figures stay until there are new ones, or the dock would jump at each stroke.
             if state.idle:
@@ -47,24 +42,13 @@ class Reporting(Controller):
         state.records = () if fill.tiled else fill.result.history
         state.set_summary(describe(fill, state), *fill.result.warnings)
 
-        def measure(control: Control) -> _Measured:
-            return score(fill, control), find_rim(fill, control)
-
-        def done(measured: _Measured | None) -> None:
+        def done(scores: Scores | None) -> None:
             # A run that has begun meanwhile has taken the figures away.
-            if measured is not None and state.figures:
-                state.scores, state.rim = measured
-                if state.rim is not None:
-                    # The rim's own line says as much, and has the button that mends it.
-                    state.warnings = (
-                        *(each for each in state.warnings if kind_of(each) != "tight mask"),
-                        state.rim.warning,
-                    )
-                state.figures = describe(fill, state, state.scores.whole)
-                if state.scores.plain is not None:
-                    state.figures = f"{state.scores.plain.sentence()}\n{state.figures}"
+            if scores is not None and state.figures:
+                plain = "" if scores.plain is None else f"{scores.plain.sentence()}\n"
+                state.scores, state.figures = scores, plain + describe(fill, state, scores.whole)
 
-        self._worker.start(measure, done, state.set_failure)
+        self._worker.start(lambda control: score(fill, control), done, state.set_failure)
 
 
 def describe(fill: Fill, state: State, scores: dict[str, float] | None = None) -> str:

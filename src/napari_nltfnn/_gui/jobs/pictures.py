@@ -62,22 +62,28 @@ def value_range(data: np.ndarray) -> tuple[float, float]:
     return (low, high) if low < high else (low, low + (abs(low) or 1))
 
 
-def picture_of(data: np.ndarray, transforms: Transforms, settings: Settings, bands: int | None) -> Picture:
-    return Picture(data, value_range(data), describe_transforms(data, transforms, settings, bands))
+def picture_of(data: np.ndarray, transforms: Transforms, settings: Settings) -> Picture:
+    return Picture(data, value_range(data), describe_transforms(data, transforms, settings))
 
 
 def describe_transforms(
-    data: np.ndarray, transforms: Transforms, settings: Settings, bands: int | None
+    data: np.ndarray, transforms: Transforms, settings: Settings
 ) -> tuple[AxisTransform, ...]:
     from ..._algebra.threads import single_threaded_blas
     from ..._solvers import method_for
 
     method, part, described = method_for(settings), data[transforms.window], []
     for axis, matrix in enumerate(transforms):
+        # A fill that works on patches repeats one block along each axis.
+        matrix = (
+            matrix[: transforms.patch[axis], : transforms.patch[axis]]
+            if transforms.patch and axis in transforms.learned
+            else matrix
+        )
         if len(matrix) == 1:
             continue
         start_name, start = _start_of(matrix, method.start_transform)
-        learned = bool((axis == bands or not method.learns) and not np.allclose(matrix, start, atol=1e-4))
+        learned = axis in transforms.learned
         if not learned and not np.allclose(matrix, start, atol=1e-4):
             start_name, start = f"block {start_name}", matrix  # a long axis is transformed piece by piece
         shares: tuple[float, ...] = ()

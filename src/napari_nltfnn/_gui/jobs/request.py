@@ -133,4 +133,6 @@ class Fill:
     tiled: bool = False
     transforms: tuple[AxisTransform, ...] = ()
     part: Box | None = None  # all that the method was given, if that was less than the request's window
+    # The indices, one to a row, of the voxels beside the mask that look damaged too.
+    missed: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), int))
     left: Any = None  # the voxels that were neither filled nor used, if there were any

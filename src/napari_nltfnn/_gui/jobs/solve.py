@@ -31,20 +31,24 @@ def drive(
     learned: "Learned",
     control: Control,
     picture: Callable[[Progress], Picture],
-) -> Result:
+) -> tuple[Result, np.ndarray]:
+    """The result, and the indices of the voxels that its mask seems to have missed, one to a row."""
     from ..._completion.run import Run
 
     run = Run(inputs, settings, learned=learned)
+    if run.takes_rounds:
+        warm_up.wait(control, settings)
     with control.interrupting(run.stop):
         for progress in run:
             control.send(Tick(progress.record, progress.fraction))
             control.offer(lambda: picture(progress))  # noqa: B023 (called at once)
-            # The first picture needs no compiled code, so it shows while the compiler works.
+            # A hole's first picture needs no compiled code, so it shows while the compiler works.
             if progress.record.iteration == 1 and run.needs_compiler:
                 with suppress(Stopped):
-                    warm_up.wait(control, settings)
+                    warm_up.wait(control, settings, rounds=False)
             control.wait_while_paused()
-    return run.result()
+    missed = np.transpose(run.suspects.proposed) if run.suspects else np.zeros((0, len(inputs.shape)), int)
+    return run.result(), missed
 
 
 def fits_in_memory(request: Request) -> bool:
@@ -88,7 +92,7 @@ def solve(request: Request, learner: Learner, control: Control) -> Fill:
     inputs = request.inputs().loaded(control.checkpoint)
     learned = learned or learner.learned_from(inputs, settings, control)
     control.checkpoint()
-    bands, part = learned.axes.bands, _part_for(request, inputs)
+    part = _part_for(request, inputs)
 
     def whole(values: np.ndarray, around: np.ndarray) -> np.ndarray:
         if part is None:
@@ -98,10 +102,12 @@ def solve(request: Request, learner: Learner, control: Control) -> Fill:
         return around
 
     def picture(values: np.ndarray, transforms: Transforms) -> Picture:
-        return replace(picture_of(values, transforms, settings, bands), data=whole(values, inputs.data))
+        return replace(picture_of(values, transforms, settings), data=whole(values, inputs.data))
 
     given = inputs if part is None else inputs.crop(part).loaded()
-    result = drive(given, settings, learned, control, lambda step: picture(step.estimate(), step.transforms))
+    result, missed = drive(
+        given, settings, learned, control, lambda step: picture(step.estimate(), step.transforms)
+    )
     # Without one step there is no estimate to keep.
     if not result.history:
         control.checkpoint()
@@ -111,8 +117,9 @@ def solve(request: Request, learner: Learner, control: Control) -> Fill:
     result = replace(result, data=last.data, filled=whole(result.filled, nothing), uncertainty=uncertainty)
     count = int(np.count_nonzero(result.filled))
     left = inputs.read().left if inputs.unusable else None
+    missed = missed + [each.start for each in request.window]
     shown = inputs.data, inputs.reference, result, count
-    return Fill(request, *shown, transforms=last.transforms, part=part, left=left)
+    return Fill(request, *shown, transforms=last.transforms, part=part, missed=missed, left=left)
 
 
 def _part_for(request: Request, inputs: Inputs) -> Box | None:

@@ -74,6 +74,7 @@ class Strokes:
             self._restore(erased)
             control.send(Picture(self._data, self._limits))
         results: list[Result] = []
+        self._missed = np.zeros((0, painted.ndim), int)
         whole = self._inputs.with_mask("missing", painted).within(request.settings.max_distance)
         whole, learned = whole.with_mask("leave", request.leave and request.leave.over(painted)), None
         for box, hole in holes:
@@ -84,7 +85,9 @@ class Strokes:
         result, count = self._combined(request, results), int(np.count_nonzero(self._filled))
         left = request.leave and request.leave.missing(request.window)
         shown = self._source, self._truth, result, count
-        return Fill(request, *shown, by_strokes=True, transforms=self._transforms, left=left)
+        return Fill(
+            request, *shown, by_strokes=True, transforms=self._transforms, missed=self._missed, left=left
+        )
 
     def _marked(self, request: Request) -> np.ndarray:
         assert isinstance(request.mask, PaintedMask)
@@ -125,10 +128,11 @@ class Strokes:
             np.copyto(self._filled[box], filled, where=hole)
             for flags in (self._painted, self._unassessed):
                 flags[box] |= hole
-            self._transforms = describe_transforms(estimate, state.transforms, settings, learned.axes.bands)
+            self._transforms = describe_transforms(estimate, state.transforms, settings)
             return Picture(self._data, self._limits, self._transforms)
 
-        result = drive(inputs, settings, learned, control, show)
+        result, missed = drive(inputs, settings, learned, control, show)
+        self._missed = np.vstack([self._missed, missed + [part.start for part in window]])
         if result.history or result.status != "stopped":
             control.send(show(result))
         if result.status != "stopped":

@@ -12,6 +12,7 @@ from ..widgets import button, caption, row, show_if
 from .base import Tab
 
 PSNR, RESIDUALS, ROWS, START = "PSNR", "Residuals", "Rows of L", "Rows, unlearned"
+_MOST_NAMED = 15
 _WAITING = "The PSNR and each axis's L appear here in a run."
 
 
@@ -95,6 +96,8 @@ class CardTab(Tab):
             if truth
             else "From sound voxels that the run hides from itself."
         )
+        steps = (f"Step {each.iteration}: {each.stage}" for each in records)
+        self.plot.setToolTip("\n".join(steps) if len(records) <= _MOST_NAMED else "")
         self.plot.name_axes("", "" if residuals else "dB", logarithmic=residuals)
         self.plot.draw({name: (range(1, len(values) + 1), values) for name, values in series.items()})
 
