@@ -1,8 +1,10 @@
 """What users do to a viewer while it works. pytest-qt fails a test on any traceback in the event loop."""
 
+import dask.array as da
 import numpy as np
 import pytest
 from gui.driver import HOLE, SHAPE, TRUTH, damaged
+from napari.utils import resize_dask_cache
 from qtpy.QtWidgets import QWidget
 
 from napari_nltfnn import complete
@@ -147,6 +149,16 @@ def test_replacing_the_data_during_a_run_ends_it(user, gate):
     user.image.data = TRUTH[:, :9]
     user.wait_for_threads()
     assert "replaced" in user.summary.warnings.text() and "shape" in user.bar.status.text()
+
+
+def test_a_job_that_ends_its_read_while_napari_slices_breaks_no_slice(user):
+    def block_of_another_reader(block):
+        with resize_dask_cache():
+            da.ones(1).compute(scheduler="synchronous")
+        return block
+
+    lazy = da.from_array(TRUTH).map_blocks(block_of_another_reader, meta=TRUTH[:0])
+    assert user.viewer.add_image(lazy, contrast_limits=(0, 1)).get_value((3, 1, 1)) == TRUTH[3, 1, 1]
 
 
 def test_two_docks_keep_their_own_results(user, open_dock):

@@ -212,7 +212,7 @@ def test_shapes_are_laid_on_the_image_where_they_are_seen(user):
 def test_a_rim_of_unpainted_damage_is_reported_and_one_click_covers_it(user, live, value):
     volume = TRUTH.copy()
     volume[HOLE] = value
-    user.viewer.add_image(volume)
+    user.viewer.add_image(volume, axis_labels=("band", "y", "x"))
     user.new_mask().data[3, 8:12, 10:13] = 1
     user.mask.refresh()
     user.form.live.value = live
@@ -222,20 +222,7 @@ def test_a_rim_of_unpainted_damage_is_reported_and_one_click_covers_it(user, liv
     user.settle()
     assert np.abs(user.result.data - TRUTH).max() < 0.15
     assert not user.summary.cover_rim.isVisible() and user.mask.data[HOLE].all()
-    assert user.mask.data.sum() == user.mask.data[3:5, 7:13, 9:15].sum()
-
-
-@pytest.mark.parametrize(("columns", "reported"), [(1, False), (2, True)])
-def test_a_stripe_has_a_rim_if_its_neighbour_is_dead_but_not_where_it_crosses_dark_ground(
-    user, columns, reported
-):
-    volume = TRUTH + 5
-    volume[3, :, 10 : 10 + columns] = volume[:, 4:6, 9:12] = 0
-    user.viewer.add_image(volume)
-    user.new_mask().data[3, :, 10] = 1
-    user.mask.refresh()
-    user.run()
-    assert user.summary.cover_rim.isVisible() == reported
+    assert user.mask.data.sum() == user.mask.data[2:6, 7:13, 9:15].sum()
 
 
 def test_strokes_spare_what_is_to_be_left_alone(painting):

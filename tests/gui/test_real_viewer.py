@@ -34,7 +34,7 @@ def test_paint_with_the_mouse_run_and_close_during_a_run(qtbot, gate):
         filled, painted = viewer.layers["mri completed"].data, mask.data != 0
         np.testing.assert_array_equal(filled[~painted], truth[~painted])
         assert np.abs(filled[painted] - truth[painted]).mean() < 0.2 * truth[painted].mean()
-        np.testing.assert_array_equal(filled, complete(image.data, painted).data)
+        np.testing.assert_array_equal(filled, user.run_copied_script().data)
 
         backgrounds = []
         for viewer.theme in ("light", "dark"):

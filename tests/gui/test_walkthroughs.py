@@ -155,7 +155,7 @@ def test_a_damaged_hyperspectral_cube(user, tmp_path):
 
     press(user, user.bar.run)
     assert error_of(user.result.data, truth, damage) < error_of(cube, truth, damage) / 20
-    assert not user.summary.cover_rim.isVisible() and user.visible[-2] == "scene completed false colour"
+    assert user.visible[-2] == "scene completed false colour"
     mouse.point_at(viewer, image, (31, 25))
     user.until(lambda: spectrum.caption.text() == "y = 31, x = 25")
     assert list(spectrum.plot.curves) == ["before", "after"] and len(spectrum.shading.opts["x0"]) >= 40

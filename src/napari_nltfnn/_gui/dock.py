@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from . import warm_up
 from .controllers import Controllers
+from .jobs.worker import share_dask_cache
 from .state import PAINT, SPOT, State
 from .views.dialogs import Dialogs
 from .views.panels import Panels
@@ -39,6 +40,7 @@ class CompleteDock(QWidget):
 
         self.destroyed.connect(let_go)
         controllers.attach()
+        share_dask_cache()
         warm_up.start()
 
     def _wire(self) -> None:

@@ -9,11 +9,13 @@ import os
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
+from napari.utils import resize_dask_cache
 from qtpy.QtCore import QTimer
 
 from .control import Control, Stopped
@@ -68,6 +70,14 @@ def _end_jobs() -> None:
         job.control.stop()
     for job in list(_jobs):
         job.join(5)
+
+
+def share_dask_cache() -> None:
+    """While napari slices a dask array, a job's own reads use its cache too.
+
+    Whichever ends first clears the other's start times, and that one then fails with a KeyError.
+    """
+    resize_dask_cache().starttimes = defaultdict(time.perf_counter)
 
 
 def explain(error: Exception) -> str:
