@@ -4,7 +4,6 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_nltfnn import complete
 from napari_nltfnn._completion import learning
 
 NAMES = ("band", "y", "x")

@@ -11,7 +11,6 @@ from gui.mouse import click, drag
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from napari_nltfnn import complete
 from napari_nltfnn._gui.__main__ import open_viewer
 
 

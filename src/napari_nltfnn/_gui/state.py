@@ -1,5 +1,7 @@
 """All that the dock knows, with no widget in it. Views show it, and controllers act on it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -8,7 +10,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from napari.layers import Image, Layer
 from psygnal import SignalGroupDescriptor
 
-from .._completion.result import Record
 from .._settings import METHOD_NAMES, PRESET_NAMES, Settings
 from . import typed_settings
 from .jobs.compare import Standings
@@ -25,6 +26,7 @@ from .viewer.masks import MaskLayer, is_huge
 from .viewer.outputs import Outputs
 
 if TYPE_CHECKING:
+    from .._completion.result import Record
     from .._damage import Finding
 
 PAINTED, RANDOM, VALUE = "Painted", "Random voxels", "NaN or a value"
@@ -93,7 +95,7 @@ class State:
     last_slice: int = 0
     live: bool = False
     mask_touches: int = 0  # rises whenever the mask may have been edited
-    findings: tuple["Finding", ...] = ()
+    findings: tuple[Finding, ...] = ()
     ticked: frozenset[int] = frozenset()
     finding: int | None = None  # the one in view
 

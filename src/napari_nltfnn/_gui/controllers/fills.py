@@ -1,14 +1,15 @@
 """Runs, previews and strokes: starts their jobs, and puts what those send into the layers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ..._completion.result import Record
 from ..jobs.control import Control
 from ..jobs.learner import Learner
 from ..jobs.pictures import Picture, Tick
@@ -22,6 +23,9 @@ from ..viewer.outputs import COMPARISON, PENDING, Outputs, role_of
 from .base import Controller
 from .requests import problem_with, request_from
 from .runner import Runner
+
+if TYPE_CHECKING:
+    from ..._completion.result import Record
 
 
 @dataclass

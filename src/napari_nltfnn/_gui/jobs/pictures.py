@@ -1,14 +1,18 @@
 """Figures for the layers and the plots, computed where they can't hold up the viewer."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._completion.result import Record, Transforms
 from ..._settings import Settings
+
+if TYPE_CHECKING:
+    from ..._completion.result import Record, Transforms
 
 _SAMPLE = 100_000
 # The energies are taken from this many fibres along each axis.

@@ -1,5 +1,7 @@
 """What a job is asked for, and the fill that comes of it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,13 +9,13 @@ import numpy as np
 
 from ..._arrays.boxes import Box, box_shape, whole_box
 from ..._arrays.lazy import LazyArray
-from ..._completion.result import Result
 from ..._formats import Volume
 from ..._inputs import Inputs
 from ..._settings import Settings
 from .pictures import AxisTransform
 
 if TYPE_CHECKING:
+    from ..._completion.result import Result
     from ..._solvers.base import Method
 
 
@@ -81,12 +83,12 @@ class Request:
         return "the hidden voxels" if isinstance(self.mask, RandomMask) else None
 
     @property
-    def method(self) -> "Method":
+    def method(self) -> Method:
         from ..._solvers import method_for
 
         return method_for(self.settings)
 
-    def with_estimate(self) -> "Request":
+    def with_estimate(self) -> Request:
         """Without a truth, even a published method holds out, unless the user said otherwise."""
         if self.truth or self.settings.holdout is not None or self.method.uses_holdout(self.settings):
             return self

@@ -1,12 +1,17 @@
 """What is measured once a run has ended."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._plain_error import PlainError, plain_error
 from .control import Control
 from .request import Fill
+
+if TYPE_CHECKING:
+    from ..._plain_error import PlainError
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +24,7 @@ class Scores:
 def score(fill: Fill, control: Control) -> Scores:
     """Against the truth if there is one; otherwise what hold-out expects of each slice."""
     from ... import _metrics
+    from ..._plain_error import PlainError, plain_error
 
     result, truth, axis = fill.result, fill.truth, fill.request.slider_axis
 

@@ -1,5 +1,7 @@
 """A run on the whole image or on the part in view."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +11,6 @@ import numpy as np
 
 from ..._arrays.boxes import Box, box_size, grown
 from ..._arrays.morphology import bounding_box
-from ..._completion.result import Progress, Result, Transforms
 from ..._inputs import Inputs
 from ..._settings import Settings
 from .. import warm_up
@@ -20,6 +21,7 @@ from .request import Fill, PaintedMask, Request
 
 if TYPE_CHECKING:
     from ..._completion.learning import Learned
+    from ..._completion.result import Progress, Result, Transforms
 
 # A published method takes minutes over a whole scan, so for a painted hole it gets about so many voxels.
 _PART_VOXELS, _MARGINS = 25_000, range(6, 200)
@@ -28,7 +30,7 @@ _PART_VOXELS, _MARGINS = 25_000, range(6, 200)
 def drive(
     inputs: Inputs,
     settings: Settings,
-    learned: "Learned",
+    learned: Learned,
     control: Control,
     picture: Callable[[Progress], Picture],
 ) -> tuple[Result, np.ndarray]:
@@ -137,7 +139,7 @@ def published_window(hole: Box, shape: tuple[int, ...]) -> Box:
     return next((window for window in windows if box_size(window) >= _PART_VOXELS), windows[-1])
 
 
-def _with_all_bands(request: Request, learned: "Learned") -> Request:
+def _with_all_bands(request: Request, learned: Learned) -> Request:
     """A spectrum is filled from its far bands too, so a preview takes them all if memory allows."""
     window = list(request.window)
     for axis in learned.whole_axes:

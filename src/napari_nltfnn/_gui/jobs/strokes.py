@@ -1,5 +1,7 @@
 """Fill as I paint: bring a result up to date with the mask, solving only the holes that changed."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -8,7 +10,6 @@ from scipy import ndimage
 
 from ..._arrays.boxes import Box, offset
 from ..._arrays.morphology import bounding_box, dilate
-from ..._completion.result import Progress, Result
 from ..._inputs import Inputs
 from ..._settings import Settings
 from .control import Control
@@ -19,6 +20,7 @@ from .solve import drive, published_window, refuse_if_too_large
 
 if TYPE_CHECKING:
     from ..._completion.learning import Learned
+    from ..._completion.result import Progress, Result
 
 # More holes than this, as a proposed mask has, are solved in one run.
 _MOST_RUNS = 8
@@ -106,7 +108,7 @@ class Strokes:
         self,
         whole: Inputs,
         settings: Settings,
-        learned: "Learned",
+        learned: Learned,
         box: Box,
         hole: np.ndarray,
         control: Control,
@@ -123,7 +125,7 @@ class Strokes:
         filled = inputs.read(inner).fill
 
         def show(state: Progress | Result) -> Picture:
-            estimate = state.data if isinstance(state, Result) else state.estimate()
+            estimate = state.estimate() if hasattr(state, "estimate") else state.data
             np.copyto(self._data[box], estimate[inner], where=hole)
             np.copyto(self._filled[box], filled, where=hole)
             for flags in (self._painted, self._unassessed):
@@ -144,6 +146,8 @@ class Strokes:
 
     def _combined(self, request: Request, results: list[Result]) -> Result:
         """The whole volume, with the figures of the last hole that was solved."""
+        from ..._completion.result import Result
+
         nothing = Result(self._data, self._filled, "converged", 0.0, request.settings.as_keywords())
         return replace(
             next((each for each in reversed(results) if each.status != "nothing missing"), nothing),

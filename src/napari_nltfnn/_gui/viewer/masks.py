@@ -69,7 +69,7 @@ def looks_like_a_mask(layer: Image, image: Image) -> bool:
     data = layer.data
     if layer is image or not isinstance(data, np.ndarray) or data.shape != spatial_shape(image):
         return False
-    return 0 < np.count_nonzero(data) < data.size and _has_one_mark(data)
+    return bool(0 < np.count_nonzero(data) < data.size) and _has_one_mark(data)
 
 
 def is_huge(image: Image | Labels) -> bool:

@@ -1,9 +1,11 @@
 """The layers that show a result: they lie on their source, look like it, and update in place."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -11,7 +13,6 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import Colormap, ensure_colormap
 
 from ..._arrays.boxes import Box
-from ..._completion.result import Result
 from ..._inputs.labelled import Labelled
 from ..._settings import Settings
 from ..._version import __version__
@@ -22,6 +23,9 @@ from . import io
 from .geometry import placement
 from .masks import ERASED_COLOUR, NEW_PAINT_COLOUR
 from .removal import remove_layer
+
+if TYPE_CHECKING:
+    from ..._completion.result import Result
 
 METADATA_FORMAT = 1
 ROLE_KEY = "nltfnn_role"
