@@ -155,7 +155,7 @@ def _mix(earlier: Guess, new: Guess, share: float, error: float | None) -> Guess
     if error:
         so_far = np.exp(2 * clues["disagreement"].logarithm) if "disagreement" in clues else 1
         clues["disagreement"] = clue(
-            np.sqrt(so_far + np.square((move / np.float64(error)).clip(-1e4, 1e4))), 0.5
+            np.sqrt(so_far + np.square((move / np.float64(error)).clip(-1e4, 1e4))), 0.6
         )
     values = new.values if share == 1 else earlier.values + np.float32(share) * move
     doubts = [each.doubt for each in (earlier, new) if each.doubt is not None]

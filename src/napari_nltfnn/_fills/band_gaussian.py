@@ -42,7 +42,7 @@ def _predict(gap: Gap, workers: Workers) -> Guess:
         values[own], spread[own], novelty[own] = rows[at], np.sqrt(variances[at]), np.sqrt(distances[at[0]])
 
     workers.map(solve, range(len(edges) - 1))
-    clues = {"spread": clue(spread, 1.0), "novelty": clue(novelty + 0.05, 0.7)}
+    clues = {"spread": clue(spread, 0.85), "novelty": clue(novelty + 0.05, 0.55)}
     return Guess(values, clues, None if gap.hidden else band_transforms(gap.region))
 
 

@@ -78,7 +78,7 @@ def _lost_bands(gap: Gap, workers: Workers) -> Guess:
     reach = 2 / (1 / (abs(places[1:3] - position[gap.bands]) + 0.5)).sum(axis=0)
     at = row, np.searchsorted(gap.bands, gap.band)
     clues = {
-        "bend of the band": clue(np.sqrt(usual)[at[1]], 0.8),
+        "bend of the band": clue(np.sqrt(usual)[at[1]], 0.45),
         "bend": clue(np.sqrt(0.5 + bends / (usual + np.float32(1e-20)))[at], 0.5),
         "reach": clue(reach[at[1]], 0.7),
     }

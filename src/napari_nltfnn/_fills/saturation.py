@@ -9,7 +9,7 @@ from .region import Gap, Kind, Region
 # A bright object under the mask has voxels well below the top too. This is a share of the way to the mean.
 _NEAR_THE_TOP = 0.35
 # Copies of peaks are always lower than the peaks, so this share of their height counts as uncertain.
-_DOUBT = 0.25
+_DOUBT = 0.17
 
 
 def _tops(gap: Gap) -> tuple[np.ndarray, np.ndarray]:

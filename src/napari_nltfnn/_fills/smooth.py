@@ -46,10 +46,10 @@ def _predict(gap: Gap, workers: Workers) -> Guess:
         at = row, model.column[gap.band]
         spread = clue(np.sqrt(np.diag(model.gaussian.covariance))[at[1]], 1.0)
         return Guess(
-            values[at], {"depth": clue(depth[row], 0.5), "rim": clue(rough[row], 0.6), "band": spread}
+            values[at], {"depth": clue(depth[row], 1.0), "rim": clue(rough[row], 0.45), "band": spread}
         )
     values, depth, rough = spline(gap.index, scene.shape, weights, gap.read, workers)
-    clues = {"depth": clue(depth, 0.5), "rim": clue(rough, 0.6)} if gap.start is None else {}
+    clues = {"depth": clue(depth, 1.0), "rim": clue(rough, 0.45)} if gap.start is None else {}
     return Guess(values[:, 0], clues)
 
 

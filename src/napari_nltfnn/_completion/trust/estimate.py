@@ -8,12 +8,13 @@ import numpy as np
 from ..._metrics import decibels
 
 _FEWEST_FOR_ONE_FIGURE = 300
-# In dB. A hole lies on other structures than its copies do, so even copies that agree can mislead.
-_LEAST_MARGIN, _SPREADS, _SHARE_OF_SHIFT = 1.9, 1.05, 0.3
 USUAL_SHARE_OF_DOUBT = 0.4
-_LONE_COPY = 2.5
-# Where copies disagree more than usual, a hole may be much harder than they are.
-_CAUTION, _USUAL_SPREAD = 1.4, 1.7
+# In dB, to each side of an estimate. A hole lies on other structures than its copies, so even many copies
+# that agree can mislead. These were fitted so that the range holds in about nine cases of ten.
+_LEAST_MARGIN, _MARGIN_OF_ONE_COPY = 2.1, 2.6
+_SHARE_OF_SPREAD, _SHARE_OF_SHIFT = 0.6, 0.5
+# The clues overstate how much harder or easier a hole is than its copies.
+_TRUST_IN_SHIFT = 0.85
 
 
 @dataclass(frozen=True)
@@ -50,24 +51,18 @@ def of_copies(
     at_copies, at_holes = (
         np.square(each, dtype=np.float64) for each in expected or (np.ones(len(errors)), [1])
     )
-    if not (squares.any() and at_copies.any() and at_holes.any()):
+    if not all(0 < each.sum() < math.inf for each in (squares, at_copies, at_holes)):
         return Assessment(count, float(squares.mean()), (float(squares.mean()),) * 2)
-    if np.ptp(group) == 0 and len(group) >= _FEWEST_FOR_ONE_FIGURE:
-        # The quarters of a large copy stand in for more of them.
-        group = np.arange(len(group)) * 4 // len(group)
-    shift = float(at_holes.mean() / at_copies.mean())
-    sizes, found, foreseen = (np.bincount(group, each) for each in (None, squares, at_copies))
-    used = foreseen > 0
-    ratios = (found[used] / found.sum() + 1e-12) / (foreseen[used] / foreseen.sum())
-    copies = sizes.sum() ** 2 / np.square(sizes, dtype=np.float64).sum()
-    scatter = np.average(np.square(10 * np.log10(ratios.clip(0.1))), weights=sizes[used]) * copies
-    spread = math.sqrt((scatter + 0.5 * _LONE_COPY**2) / (copies - 0.5) * (1 + 1 / copies))
-    margin = 10 ** (
-        math.hypot(_LEAST_MARGIN, _SPREADS * spread, _SHARE_OF_SHIFT * 10 * math.log10(shift)) / 10
+    shift = 10 * math.log10(at_holes.mean() / at_copies.mean())
+    found, foreseen = (np.bincount(group, each) / each.sum() for each in (squares, at_copies))
+    ratios = 10 * np.log10((found[foreseen > 0] / foreseen[foreseen > 0]).clip(0.1))
+    spread, fewness = math.sqrt(foreseen[foreseen > 0] @ np.square(ratios)), math.sqrt(foreseen @ foreseen)
+    margins = _LEAST_MARGIN, _MARGIN_OF_ONE_COPY * fewness, _SHARE_OF_SPREAD * spread, _SHARE_OF_SHIFT * shift
+    mean_square, margin = (
+        float(squares.mean()) * 10 ** (_TRUST_IN_SHIFT * shift / 10),
+        10 ** (math.hypot(*margins) / 10),
     )
-    mean_square = float(squares.mean()) * shift
-    caution = 10 ** (_CAUTION * max(spread - _USUAL_SPREAD, 0) / 10)
-    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin * caution))
+    return Assessment(count, mean_square, (mean_square / margin, mean_square * margin))
 
 
 def doubting(assessment: Assessment, mean_square: float) -> Assessment:

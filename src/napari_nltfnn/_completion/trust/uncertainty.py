@@ -7,6 +7,8 @@ import numpy as np
 from ..._fills.base import Clue
 
 _SAMPLE = 8000
+# How far past the copies' clues the law is followed, as a natural logarithm.
+_BEYOND = 2
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,10 @@ class ErrorLaw:
         share, usual = weight[some] / weight[some].sum(), np.array([each.power for each in clues.values()])
         doubt = 0.3 / group.max() if group.all() else 0.005
         powers = _fit_powers(design - share @ design, np.abs(errors[some]), share, usual, doubt)
-        beyond = 2
         law = cls(
             dict(zip(clues, powers, strict=True)),
-            design.min(axis=0) - beyond,
-            design.max(axis=0) + beyond,
+            design.min(axis=0) - _BEYOND,
+            design.max(axis=0) + _BEYOND,
             -float(share @ design @ powers),
         )
         ratio = (weight @ np.abs(errors) + 1e-30) / (weight @ law.expected(clues))

@@ -22,11 +22,11 @@ from .features import Features, features_at
 from .ridge import Likeness, ridge
 from .sites import Sites, sites_around
 
-_NEAR_SITES, _TRAINED = 2000, 3000
+_NEAR_SITES, _TRAINED = 3000, 3000
 _KERNEL_CENTRES = 160
-_OUTLIER = 30
+_OUTLIER = 100
 # The band model's ridge is chosen to predict one band from its neighbours. Deeper runs need a stronger one.
-_SHALLOW, _RIDGE_FOR_DEEP_RUNS = 4, 300
+_SHALLOW, _RIDGE_FOR_DEEP_RUNS = 4, 100
 _EM_ROUNDS = 2
 _AT_ONCE = 8192
 # Larger damage is filled in strips of about this many pixels, which bounds the memory.
@@ -41,7 +41,7 @@ def _predict(nearby: bool, gap: Gap, workers: Workers) -> Guess:
         range(strip[-1] + 1),
     )
     values, *sizes = np.concatenate(parts, axis=1)
-    names = {"texture": 0.2, "misfit": 0.4, "depth": 0.1}
+    names = {"roughness": 0.1, "misfit": 0.3, "depth": 0.1}
     return Guess(
         values, {name: clue(size, power) for (name, power), size in zip(names.items(), sizes, strict=True)}
     )

@@ -99,14 +99,14 @@ def _predict(larger: bool, gap: Gap, workers: Workers) -> Guess:
         moves = found.T - (guessed_spectra(gap) - model.gaussian.mean.astype(np.float32)) @ basis.T
         values = gap.guess + (moves @ basis)[row, model.column[gap.band]]
         return Guess(
-            values, {"patches": clue(spread[0][row], 0.6)}, None if gap.hidden else band_transforms(region)
+            values, {"patches": clue(spread[0][row], 0.45)}, None if gap.hidden else band_transforms(region)
         )
     values, spread = over_blocks(gap, solve, margins, _MOST_VOXELS / (1 + 2 * larger), workers)
     transforms = None
     if learned and not gap.hidden and region.kind is Kind.HOLES:
         largest = {axis: L for axis, L in zip(ORDER, learned[max(learned)], strict=True) if len(L) > 1}
         transforms = transforms_of(region, largest, patches=True)
-    return Guess(values, {"patches": clue(spread, 0.6)}, transforms)
+    return Guess(values, {"patches": clue(spread, 0.45 if _suits(region) else 0.2)}, transforms)
 
 
 def _solve(
