@@ -42,7 +42,7 @@ class Region:
     def work(self) -> float:
         """What a fill's time follows: its voxels, of which those in one pixel cost less together."""
         return float(
-            len(self.index) / np.sqrt(self.scene.shape[3] if self.kind is Kind.PIXELS else self.depth)
+            len(self.index) / np.sqrt(self.scene.shape[3] if self.kind is Kind.PIXELS else self.run_length)
         )
 
     @property
@@ -72,13 +72,21 @@ class Region:
         return found
 
     @cached_property
+    def run_length(self) -> float:
+        """For part spectra: how many bands in a row a typical voxel lacks."""
+        if self.kind is not Kind.PART_SPECTRA:
+            return 1.0
+        return float(np.median(self._widths[3]))
+
+    @cached_property
+    def _widths(self) -> np.ndarray:
+        ends = np.array([[place + 1, n - place] for place, n in zip(self.probes, self.scene.shape, strict=True)])
+        return np.asarray(np.minimum(self.reaches, ends).sum(axis=1) - 1)
+
+    @cached_property
     def thickness(self) -> float:
         """In voxels, the shortest way through it along `axes_along`, at a typical voxel."""
-        ends = np.array(
-            [[place + 1, n - place] for place, n in zip(self.probes, self.scene.shape, strict=True)]
-        )
-        widths = np.minimum(self.reaches, ends).sum(axis=1) - 1
-        return float(np.median(widths[self.axes_along or [3]].min(axis=0)))
+        return float(np.median(self._widths[self.axes_along or [3]].min(axis=0)))
 
     @property
     def open_share(self) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from .._algebra.threads import Workers
 from .base import Fill, Guess, clue, one_step
@@ -16,6 +17,7 @@ from .region import Gap, Kind, Region, distinct
 
 _TENSION = 0.05
 _MOST_STEPS, _TOLERANCE = 300, 1e-3
+_MOST_FACTORED = 100_000
 
 Read = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -23,7 +25,7 @@ Read = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 def _suits(region: Region) -> bool:
     if region.kind is Kind.PART_SPECTRA:
         # For a wide hole through many bands, the spectrum always knows more than the plane.
-        return region.depth <= 8 or region.thickness <= 2
+        return region.run_length <= 8 or region.thickness <= 2
     return region.kind in (Kind.HOLES, Kind.PIXELS)
 
 
@@ -48,13 +50,15 @@ def _predict(gap: Gap, workers: Workers) -> Guess:
         return Guess(
             values[at], {"depth": clue(depth[row], 1.0), "rim": clue(rough[row], 0.45), "band": spread}
         )
-    values, depth, rough = spline(gap.index, scene.shape, weights, gap.read, workers)
+    # Tension keeps a first picture from overshooting. Part spectra have other fills to hold them back.
+    tension = _TENSION * (gap.start is None)
+    values, depth, rough = spline(gap.index, scene.shape, weights, gap.read, workers, tension)
     clues = {"depth": clue(depth, 1.0), "rim": clue(rough, 0.45)} if gap.start is None else {}
     return Guess(values[:, 0], clues)
 
 
 def spline(
-    free: np.ndarray, shape: tuple[int, ...], weights: np.ndarray, read: Read, workers: Workers
+    free: np.ndarray, shape: tuple[int, ...], weights: np.ndarray, read: Read, workers: Workers, tension: float = _TENSION
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For the free nodes of a grid: their values, their depth, and the roughness of the nearest rim."""
     axes = [axis for axis, length in enumerate(shape) if length > 1 and weights[axis] > 0]
@@ -77,14 +81,17 @@ def spline(
     harmonic, adjoint, fixed = moving[rows], moving.T.tocsr(), laplacian @ values
     # A trace of a ridge settles the parts that touch no evidence.
     harmonic += sparse.eye_array(len(free), dtype=np.float32) * np.float32(1e-4)
-    tension = np.float32(_TENSION)
-    move = conjugate_gradients(
-        lambda x: adjoint @ (moving @ x) + tension * (harmonic @ x),
-        -(adjoint @ fixed + tension * fixed[rows]),
-        _MOST_STEPS,
-        _TOLERANCE,
-        workers,
-    )
+    pull = np.float32(tension)
+    target = -(adjoint @ fixed + pull * fixed[rows])
+    if len(axes) <= 2 and len(free) <= _MOST_FACTORED:
+        # In a plane the factors stay sparse, and a wide hole would take thousands of steps.
+        matrix = (adjoint @ moving + pull * harmonic).astype(np.float64) + 1e-9 * sparse.eye_array(len(free))
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        move = factors.solve(target.astype(np.float64)).astype(np.float32)
+    else:
+        move = conjugate_gradients(
+            lambda x: adjoint @ (moving @ x) + pull * (harmonic @ x), target, _MOST_STEPS, _TOLERANCE, workers
+        )
     values[own] = move
     # The rim's roughness, and a source of 1, spread inwards as heat does.
     pairs = known[around] & known[centre] & (around != centre)

@@ -61,7 +61,7 @@ def _suits_across_bands(region: Region) -> bool:
     """A patch that spans bands takes them to be evenly spaced and of one kind."""
     if region.kind is Kind.BANDS:
         return region.scene.neighbours.are_even_around(region.damage.bands)
-    return region.kind is Kind.PART_SPECTRA and region.depth <= _FEW_BANDS < region.scene.shape[3]
+    return region.kind is Kind.PART_SPECTRA and region.run_length <= _FEW_BANDS < region.scene.shape[3]
 
 
 def _layout(gap: Gap, larger: bool) -> _Layout:
