@@ -11,6 +11,8 @@ _AT_ONCE = 1 << 22
 # A row this many times further from a Gaussian, in squares, than nearly all its own rows is not one of them.
 FOREIGN = 40
 _PROBED_AXES = 32
+# The fit ends once a round moves the guesses by this share of their variance.
+_SETTLED = 0.002
 _MOST_OPTIMISM = 2.5
 _RIDGES = 10.0 ** np.arange(-8, 1.1, 0.5)
 
@@ -120,17 +122,21 @@ def fit_gaussian(rows: np.ndarray, unknown: np.ndarray, rounds: int) -> Gaussian
     if count >= max(min(max(width, 24), fewest / 2), 2):
         model = _moments(rows[whole], 0.0, _RIDGES[0], count)
         if count >= min(3 * width, len(rows) / 2):
-            rounds = min(rounds, 2) * (count < len(rows))
+            rounds *= count < len(rows)
             # A row with gaps may have faults that its mask missed.
             model.condition(rows, unknown)
             distances = model.distances(rows)
             kept = np.flatnonzero(distances <= FOREIGN * np.quantile(distances[whole], 0.99))
     else:
         model = _moments(rows, 0.0, _RIDGES[6], fewest)
-    for _ in range(rounds):
-        gaps, used = Gaps(model.precision, unknown[kept]), rows[kept]
+    used, gappy = rows[kept], unknown[kept]
+    for done in range(rounds):
+        gaps, before = Gaps(model.precision, gappy), used[gappy]
         gaps.solve(model.pull(used), used, -1)
-        model = _moments(used, gaps.summed(), _RIDGES[0], fewest)
+        doubt = gaps.summed()
+        if done and np.square(used[gappy] - before, dtype=float).sum() < _SETTLED * np.trace(doubt):
+            break
+        model = _moments(used, doubt, _RIDGES[0], fewest)
     model.condition(rows, unknown)
     return model
 

@@ -6,7 +6,7 @@ open. What a copy covers has no say in that, or the copies would be easier than 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 from scipy import ndimage
@@ -213,6 +213,15 @@ class _Ground:
         rough = (np.abs(values - further) * also).sum(axis=1) / np.maximum(also.sum(axis=1), 1)
         return np.array([mean, spread, rough]), known
 
+    def _clear(self, places: np.ndarray, lands: np.ndarray, along: list[int]) -> np.ndarray:
+        """A copy that runs into damage keeps a rim of evidence, or the two fills would lean on each other."""
+        clear = lands.copy()
+        for axis, step in product([axis for axis in along if axis < 3], (-2, -1, 1, 2)):
+            beside = places.clip(self._low[:, None], self._high[:, None])
+            beside[axis] = (beside[axis] + step).clip(self._low[axis], self._high[axis])
+            clear &= ~(self._footprint.unknown[tuple(beside)] | self._taken[tuple(beside)])
+        return clear
+
     def place(
         self, piece: _Piece, along: list[int], generator: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray] | None:
@@ -255,7 +264,10 @@ class _Ground:
         if fit[0] <= piece.first[0] / 2 or fit[1] > piece.first[1] + 0.3:
             return None
         moved = piece.places + shifts[:, :1]
-        moved, source = moved[:, lands := self._look(moved)[1]], piece.own[lands]
+        lands = self._look(moved)[1]
+        if not lands.all() and (clear := self._clear(moved, lands, along)).sum() > lands.sum() / 3:
+            lands = clear
+        moved, source = moved[:, lands], piece.own[lands]
         self._taken[tuple(moved)] = True
         return np.ravel_multi_index(tuple(moved), self._footprint.shape), source
 

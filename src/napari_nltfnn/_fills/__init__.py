@@ -8,7 +8,7 @@ from .constant import CONSTANT, CONSTANT_AMONG_SCATTERED
 from .regression import NEARBY_REGRESSION, REGRESSION
 from .rounds import ROUNDS
 from .saturation import SATURATION
-from .smooth import SMOOTH
+from .smooth import BIHARMONIC, BIHARMONIC_IN_SLICES, SMOOTH
 from .tissue.local_gaussians import GAUSSIANS_ACROSS_BANDS, LARGER_GAUSSIANS, LOCAL_GAUSSIANS
 from .tissue.patches import PATCHES
 from .tissue.texture import TEXTURE
@@ -21,6 +21,8 @@ FILLS: list[Fill] = [
     BAND_GAUSSIAN,
     BAND_LINE,
     SMOOTH,
+    BIHARMONIC,
+    BIHARMONIC_IN_SLICES,
     BAND_KRIGING,
     REGRESSION,
     NEARBY_REGRESSION,

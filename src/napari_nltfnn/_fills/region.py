@@ -80,7 +80,9 @@ class Region:
 
     @cached_property
     def _widths(self) -> np.ndarray:
-        ends = np.array([[place + 1, n - place] for place, n in zip(self.probes, self.scene.shape, strict=True)])
+        ends = np.array(
+            [[place + 1, n - place] for place, n in zip(self.probes, self.scene.shape, strict=True)]
+        )
         return np.asarray(np.minimum(self.reaches, ends).sum(axis=1) - 1)
 
     @cached_property
@@ -109,7 +111,7 @@ class Region:
         return np.where(long, (sizes / least).clip(1, 100), np.inf)
 
     def _mean_steps(self) -> np.ndarray:
-        """The mean difference between known neighbours near the region, along each axis."""
+        """The mean difference between known neighbours near the region along each axis, less any slope."""
         scene, steps = self.scene, np.full(4, np.nan)
         spread = 4 + min(self.thickness, 16) / 2
         offsets = np.rint(scene.generator(3).normal(0, spread, (4, 16, _PROBES))).astype(int)
@@ -121,7 +123,8 @@ class Region:
         for axis in np.flatnonzero(np.array(scene.shape) > 1):
             beside, also = scene.read((*near[:axis], abs(near[axis] - 1), *near[axis + 1 :]))
             if (also := also & known).any():
-                steps[axis] = np.abs(values - beside)[also].mean()
+                differences = (values - beside)[also]
+                steps[axis] = np.abs(differences - np.median(differences)).mean()
         return np.where(np.isnan(steps), np.nanmax([*steps, 0]), steps) + 1e-9
 
     @cached_property

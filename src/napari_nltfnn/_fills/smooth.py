@@ -1,10 +1,12 @@
 """The smoothest fill: a biharmonic spline in tension (Smith and Wessel, Geophysics 55, 1990).
 
 It needs no compiled code, so it gives the first picture of a hole. Voxels that are no evidence are taken out
-of the grid, as if the image ended there.
+of the grid, as if the image ended there. The biharmonic fill has no tension, and takes each band by itself.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -16,22 +18,29 @@ from .descent import conjugate_gradients
 from .region import Gap, Kind, Region, distinct
 
 _TENSION = 0.05
+# Slices this many times thicker than a pixel is wide may tell less than the plane alone.
+_COARSE = 3
 _MOST_STEPS, _TOLERANCE = 300, 1e-3
 _MOST_FACTORED = 100_000
 
 Read = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def _suits(region: Region) -> bool:
-    if region.kind is Kind.PART_SPECTRA:
-        # For a wide hole through many bands, the spectrum always knows more than the plane.
-        return region.run_length <= 8 or region.thickness <= 2
-    return region.kind in (Kind.HOLES, Kind.PIXELS)
+def _suits_bands(region: Region) -> bool:
+    # For a wide hole through many bands, the spectrum always knows more than the plane.
+    return region.kind is Kind.PART_SPECTRA and (region.run_length <= 8 or region.thickness <= 2)
 
 
-def _predict(gap: Gap, workers: Workers) -> Guess:
-    scene, weights = gap.scene, gap.region.voxel_size**-2.0
-    if gap.region.kind is not Kind.HOLES:
+def _suits_slices(region: Region) -> bool:
+    flat = region.kind is Kind.HOLES and region.scene.shape[0] == 1 and region.voxel_size[3] >= _COARSE
+    return flat and bool(np.isfinite(region.reaches[1:3]).any(axis=(0, 1)).all())
+
+
+def _predict(in_planes: bool, gap: Gap, workers: Workers) -> Guess:
+    scene, weights, tension = gap.scene, gap.region.voxel_size**-2.0, 0 if in_planes else _TENSION
+    if in_planes:
+        weights[1:3] = weights[1:3].mean()
+    if in_planes or gap.region.kind is Kind.PIXELS:
         weights[3] = 0
     weights /= weights.sum() or 1
     if gap.region.kind is Kind.PIXELS:
@@ -50,15 +59,18 @@ def _predict(gap: Gap, workers: Workers) -> Guess:
         return Guess(
             values[at], {"depth": clue(depth[row], 1.0), "rim": clue(rough[row], 0.45), "band": spread}
         )
-    # Tension keeps a first picture from overshooting. Part spectra have other fills to hold them back.
-    tension = _TENSION * (gap.start is None)
     values, depth, rough = spline(gap.index, scene.shape, weights, gap.read, workers, tension)
     clues = {"depth": clue(depth, 1.0), "rim": clue(rough, 0.45)} if gap.start is None else {}
     return Guess(values[:, 0], clues)
 
 
 def spline(
-    free: np.ndarray, shape: tuple[int, ...], weights: np.ndarray, read: Read, workers: Workers, tension: float = _TENSION
+    free: np.ndarray,
+    shape: tuple[int, ...],
+    weights: np.ndarray,
+    read: Read,
+    workers: Workers,
+    tension: float = _TENSION,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For the free nodes of a grid: their values, their depth, and the roughness of the nearest rim."""
     axes = [axis for axis, length in enumerate(shape) if length > 1 and weights[axis] > 0]
@@ -70,7 +82,11 @@ def spline(
     present = known.copy()
     present[own] = True
     centre, around = np.searchsorted(nodes, inner), np.searchsorted(nodes, around)
-    links = np.repeat(weights[axes], 2).astype(np.float32)[:, None] * (present[around] & present[centre])
+    # In a plane the factors stay sparse, and a wide hole would take thousands of steps.
+    direct = len(axes) <= 2 and len(free) <= _MOST_FACTORED
+    links = np.repeat(weights[axes], 2).astype(np.float64 if direct else np.float32)[:, None] * (
+        present[around] & present[centre]
+    )
     links *= around != centre
     entries, columns = np.r_[links.sum(axis=0)[None], -links].T, np.r_[centre[None], around].T
     starts = np.arange(0, entries.size + 1, entries.shape[1])
@@ -83,11 +99,10 @@ def spline(
     harmonic += sparse.eye_array(len(free), dtype=np.float32) * np.float32(1e-4)
     pull = np.float32(tension)
     target = -(adjoint @ fixed + pull * fixed[rows])
-    if len(axes) <= 2 and len(free) <= _MOST_FACTORED:
-        # In a plane the factors stay sparse, and a wide hole would take thousands of steps.
-        matrix = (adjoint @ moving + pull * harmonic).astype(np.float64) + 1e-9 * sparse.eye_array(len(free))
+    if direct:
+        matrix = adjoint @ moving + pull * harmonic + 1e-11 * sparse.eye_array(len(free))
         factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        move = factors.solve(target.astype(np.float64)).astype(np.float32)
+        move = factors.solve(target).astype(np.float32)
     else:
         move = conjugate_gradients(
             lambda x: adjoint @ (moving @ x) + pull * (harmonic @ x), target, _MOST_STEPS, _TOLERANCE, workers
@@ -118,4 +133,11 @@ def _beside(index: np.ndarray, shape: tuple[int, ...], axes: list[int]) -> np.nd
     return found
 
 
-SMOOTH = Fill("smooth fill", _suits, one_step(_predict), share=0.0, cost=3)
+SMOOTH = Fill(
+    "smooth fill",
+    lambda region: region.kind in (Kind.HOLES, Kind.PIXELS),
+    one_step(partial(_predict, False)),
+    cost=3,
+)
+BIHARMONIC = Fill("biharmonic fill", _suits_bands, one_step(partial(_predict, True)), share=0.0, cost=3)
+BIHARMONIC_IN_SLICES = replace(BIHARMONIC, suits=_suits_slices, share=0.9)

@@ -21,6 +21,7 @@ _FAINTLY_SHARED, _SHARED, _PLAINLY_SHARED = 0.005, 0.03, 0.1
 _LEAD = 1.6
 # The mean profile across a scan holds less of the variance than this, even across the edge of the head.
 _IN_PROFILE = 0.85
+_OBLONG = 4
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,13 @@ def choose_axes(inputs: "Inputs", given: int | None) -> Axes:
     @cache
     def shared(axis: int) -> float:
         # Noise can drown the fine detail of a spectrum, but not its shape.
-        is_spectrum = len(ranked) == 3 and likeness().in_profile(axis) > _IN_PROFILE
+        # A slope across an image has such a profile too, but it leaves no plane: only a line and a few dates.
+        others = [shape[other] for other in ranked if other != axis]
+        is_spectrum = (
+            len(ranked) == 3
+            and max(others) <= _OBLONG * min(others)
+            and likeness().in_profile(axis) > _IN_PROFILE
+        )
         return max(likeness().shared(axis), 2 * _SHARED * is_spectrum)
 
     if len({shape[axis] for axis in ranked}) < len(ranked):
