@@ -75,7 +75,9 @@ def _fill(
     given = {name: getattr(arguments, name) for name in ("mask", "nodata", "leave")}
     if arguments.find_damage:
         unknown = inputs.unknown if scratch else np.asarray(inputs.unknown)
-        damage = search(inputs.data, settings.slice_axis, names=inputs.axes, ignored=unknown)
+        damage = search(
+            inputs.data, settings.slice_axis, ignored=unknown, labels=inputs.labels, threads=arguments.threads
+        )
         inputs, given["damage"] = inputs.with_mask("missing", damage.mask), list(map(str, damage.findings))
     if arguments.sampling_rate is not None:
         inputs = inputs.sampled(arguments.sampling_rate, settings.seed)
