@@ -32,12 +32,13 @@ def standing(footprint: Footprint, blank: float, workers: Workers) -> tuple[np.n
         return found, 0.0
     labels = ndimage.label(holes)[0]
     label, boxes, cut = labels[at], ndimage.find_objects(labels), 0.0
-    for number in np.unique(label[touching]):
+    # A hole with no inside, such as a spike or a lost slice, was not drawn around anything.
+    found[np.isin(label, label[touching])] = ACROSS
+    for number in np.intersect1d(label[touching], label[~dilate(~holes, long)[at]]):
         near = grown(boxes[number - 1], 8, known.shape)
         hole = labels[near] == number
-        if _sticks_out(hole, empty[near], known[near], long):
-            found[label == number] = ACROSS
-        else:
+        if not _sticks_out(hole, empty[near], known[near], long):
+            found[label == number] = WITHIN
             rim = dilate(hole, long) & known[near]
             cut = max(cut, np.count_nonzero(rim & empty[near]) / np.count_nonzero(rim))
     if (across := np.flatnonzero(found == ACROSS)).size:
@@ -56,7 +57,8 @@ def standing(footprint: Footprint, blank: float, workers: Workers) -> tuple[np.n
 def _sticks_out(hole: np.ndarray, empty: np.ndarray, known: np.ndarray, long: list[int]) -> bool:
     """Whether the tissue, with the hole added to it, would have a bump or a fin there."""
     edge = dilate(empty, long)
-    if not (outline := edge & known & ~empty).any():
+    outline = edge & known & ~empty
+    if not (outline & dilate(hole, long)).any():
         return True
     solid = ndimage.uniform_filter((~empty).astype(np.float32), [1 + 14 * each for each in long])
     return bool(np.quantile(solid[edge & hole], 0.1) < _AS_ROUND * np.quantile(solid[outline], 0.1))

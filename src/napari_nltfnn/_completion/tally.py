@@ -43,8 +43,8 @@ class Tally:
 
     def note(self, stages: dict[Region, Stage]) -> None:
         self._latest |= stages
-        # Drawing a solver's every iteration would take long, so it waits until someone looks.
-        if self._score is not None or len(self._regions) > 1:
+        # Later fills read what is drawn. Drawing a solver's every iteration would take long, and none reads it.
+        if self._score or len(self._regions) > 1 or not all(stage.is_iteration for stage in stages.values()):
             self._draw()
 
     def _draw(self) -> None:
