@@ -76,6 +76,7 @@ def mri(arguments):
     window = Window("damaged_mri", arguments)
     window.click_spot(SPOT)
     window.save("mri-spot")
+    window.press(window.panels.form.find_damage)
     window.run()
     window.press(window.panels.footer.planes)
     window.press(window.panels.footer.side_by_side)

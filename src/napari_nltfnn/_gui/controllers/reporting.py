@@ -63,7 +63,7 @@ def describe(fill: Fill, state: State, scores: dict[str, float] | None = None) -
     elif estimate := _estimate(fill):
         parts.append(estimate + " in the last hole" * fill.by_strokes)
     if not fill.by_strokes:
-        parts.append(f"{result.seconds:.1f} s")
+        parts.append(f"{result.seconds:.1f}\N{NO-BREAK SPACE}s")
     lines = ["Preview: " * (fill.request.preview is not None) + " · ".join(parts)]
     if scores:
         lines.append(
