@@ -218,11 +218,13 @@ def test_the_library_the_command_and_tiles_fill_the_same_voxels_and_keep_the_res
     given = painted.any() or coded.any()
     flags = "--mask mask.npy " * bool(painted.any()) + "--nodata 2 --nodata 3 " * bool(coded.any())
     flags += f"--max-distance {distance} " * bool(distance) + "--bounds 30 70 " * bool(bounds)
+    # The hold-out takes most of the time, so it runs once for each number of axes.
+    flags += "--no-holdout " * (seed >= 3)
 
     missing = (painted | np.isin(data, [2, 3]) if given else data == 1) | np.isnan(data)
     unknown = missing | leave | (data == 1)
     expected = missing & ~leave & (ndimage.distance_transform_edt(unknown) <= (distance or np.inf))
-    keywords = {"max_distance": distance, "bounds": bounds, "max_iterations": 1}
+    keywords = {"max_distance": distance, "bounds": bounds, "max_iterations": 1, "holdout": seed < 3}
     library = complete(data, missing, leave=unknown & ~missing | leave, **keywords)
     outcomes = [(library.data, library.filled)]
     tile = tuple(min(length, 26) for length in shape)
