@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from . import lanes
 from .compiling import inlined, kernel
+from .small_products import product
 from .stencils import STENCIL_COST
 from .threads import Workers
 
@@ -73,47 +75,58 @@ def grid(row_cuts: np.ndarray, column_cuts: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _copy_rows(
-    flat: np.ndarray, starts: np.ndarray, shift: int, width: int, space: np.ndarray, back: bool
+def _combine(
+    out: np.ndarray, at: int, a: np.ndarray, i: int, sign: int, b: np.ndarray, j: int, width: int
 ) -> None:
-    """Rows of `flat`, or its differences at `shift`, into `space`. `back` is the adjoint; differences add."""
-    if not back:
-        for row, start in enumerate(starts):
-            for j in range(width):
-                value = flat[_index(start + j)]
-                space[_index(row * width + j)] = flat[_index(start + shift + j)] - value if shift else value
-    elif shift:
-        for row, start in enumerate(starts):
-            for j in range(width):
-                value = space[_index(row * width + j)]
-                flat[_index(start + j)] -= value
-                flat[_index(start + shift + j)] += value
+    """`out[at:] = a[i:] + sign · b[j:]` over `width` entries, for a sign of −1, 0 or 1."""
+    if 4 <= width < 8:
+        if sign == 0:
+            lanes.copy_4(out, at, a, i, b, j, width)
+        elif sign > 0:
+            lanes.add_4(out, at, a, i, b, j, width)
+        else:
+            lanes.subtract_4(out, at, a, i, b, j, width)
+    elif 8 <= width <= 16:
+        if sign == 0:
+            lanes.copy_8(out, at, a, i, b, j, width)
+        elif sign > 0:
+            lanes.add_8(out, at, a, i, b, j, width)
+        else:
+            lanes.subtract_8(out, at, a, i, b, j, width)
     else:
-        for row, start in enumerate(starts):
-            for j in range(width):
-                flat[_index(start + j)] = space[_index(row * width + j)]
+        for k in range(width):
+            out[at + k] = a[i + k] + np.float32(sign) * b[j + k] if sign else a[i + k]
 
 
 @kernel
 def _copy_block(
     stack: np.ndarray, bands: np.ndarray, corner: np.ndarray, shift: int, space: np.ndarray, back: bool
 ) -> np.ndarray:
-    """Returns the used part of `space`, as the block's matrix."""
+    """A block, or its differences at `shift`, into `space`; returns that as the block's matrix.
+
+    `back` is the adjoint, in which differences are added to the stack.
+    """
     top, bottom, left, right = corner
-    flat, starts, width = stack.reshape(-1), np.empty(len(bands) * (bottom - top), np.int64), right - left
-    for number, band in enumerate(bands):
-        for row in range(bottom - top):
-            starts[number * (bottom - top) + row] = (band * stack.shape[1] + top + row) * stack.shape[
-                2
-            ] + left
-    # The usual widths as constants let the compiler unroll the short loops, which saves a third.
-    if width == 7:
-        _copy_rows(flat, starts, shift, 7, space, back)
-    elif width == 12:
-        _copy_rows(flat, starts, shift, 12, space, back)
-    else:
-        _copy_rows(flat, starts, shift, width, space, back)
-    return space[: len(starts) * width].reshape(len(bands), -1)
+    flat, width, at = stack.reshape(-1), right - left, 0
+    for band in bands:
+        first = (band * stack.shape[1] + top) * stack.shape[2] + left
+        starts = range(first, first + (bottom - top) * stack.shape[2], stack.shape[2])
+        if not back and shift:
+            for row, start in enumerate(starts):
+                _combine(space, at + row * width, flat, start + shift, -1, flat, start, width)
+        elif not back:
+            for row, start in enumerate(starts):
+                _combine(space, at + row * width, flat, start, 0, flat, start, width)
+        elif shift:
+            for row, start in enumerate(starts):
+                _combine(flat, start, flat, start, -1, space, at + row * width, width)
+            for row, start in enumerate(starts):
+                _combine(flat, start + shift, flat, start + shift, 1, space, at + row * width, width)
+        else:
+            for row, start in enumerate(starts):
+                _combine(flat, start, space, at + row * width, 0, flat, start, width)
+        at += (bottom - top) * width
+    return space[:at].reshape(len(bands), -1)
 
 
 @kernel
@@ -147,12 +160,13 @@ def _multiply(
     matrices: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    space, product = _space(bands, corners), _space(bands, corners)
+    space, turned = _space(bands, corners), _space(bands, corners)
     shift = down * stack.shape[2] + right
     for number in range(len(corners)):
         block = _copy_block(stack, bands, corners[number], shift, space, False)
-        np.dot(matrices[number], block, product[: block.size].reshape(block.shape))
-        _copy_block(out, bands, corners[number], shift, product, True)
+        size, pixels = block.shape
+        product(matrices[number].reshape(-1), size, space, pixels, turned, pixels, size, pixels, size)
+        _copy_block(out, bands, corners[number], shift, turned, True)
 
 
 @kernel

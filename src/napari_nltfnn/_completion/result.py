@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._fills.transforms import Transforms
 from .._inputs import Labels
+from .._transforms import Transforms
 from .trust.estimate import Assessment
 
 

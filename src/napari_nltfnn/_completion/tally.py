@@ -8,8 +8,9 @@ from .._arrays.boxes import whole_box
 from .._fills.base import Iteration
 from .._fills.region import Kind, Region
 from .._fills.scene import Scene
-from .._fills.transforms import Transforms, transforms_of
+from .._fills.transforms import transforms_of
 from .._solvers import method_for
+from .._transforms import Transforms
 from . import limits
 from .canvas import Canvas, at_gap
 from .result import Progress, Record, Result
@@ -43,7 +44,8 @@ class Tally:
 
     def note(self, stages: dict[Region, Stage]) -> None:
         self._latest |= stages
-        # Later fills read what is drawn. Drawing a solver's every iteration would take long, and none reads it.
+        # Later fills read what is drawn. Drawing a solver's every iteration would take long, and none reads
+        # it.
         if self._score or len(self._regions) > 1 or not all(stage.is_iteration for stage in stages.values()):
             self._draw()
 

@@ -13,10 +13,10 @@ import numpy as np
 from .._algebra.threads import Workers
 from .._fills.base import Attempt, Copies, Fill, Guess, Iteration, clue
 from .._fills.region import Region
-from .._fills.transforms import Transforms
 from .._settings import Settings
 from .._solvers import method_for
 from .._solvers.evidence import gain_in_decibels
+from .._transforms import Transforms
 from .copies import hide_like
 from .trust.assessing import Verdict, assess
 

@@ -13,6 +13,8 @@ from .region import Gap, Kind
 from .transforms import band_transforms
 
 _AT_ONCE = 1 << 20
+# No copy rises above the observed range, so this share of a fill's height above it counts as uncertain.
+_DOUBT = 0.17
 
 
 def conditioned(gap: Gap, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +45,8 @@ def _predict(gap: Gap, workers: Workers) -> Guess:
 
     workers.map(solve, range(len(edges) - 1))
     clues = {"spread": clue(spread, 0.85), "novelty": clue(novelty + 0.05, 0.55)}
-    return Guess(values, clues, None if gap.hidden else band_transforms(gap.region))
+    doubt = _DOUBT * (values - model.top[column]).clip(0)
+    return Guess(values, clues, None if gap.hidden else band_transforms(gap.region), doubt)
 
 
 def _condition(model: BandModel, rows: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._algebra.threads import Workers
+from .._transforms import Transforms
 from .region import Gap, Region
-from .transforms import Transforms
 
 
 class Clue(NamedTuple):

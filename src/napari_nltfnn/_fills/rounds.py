@@ -11,11 +11,11 @@ from .._algebra.threads import Workers
 from .._arrays.boxes import Box, box_shape, whole_box
 from .._solvers import method_for
 from .._solvers.base import HeldOut, Problem, Step
+from .._transforms import Transforms
 from .bands.units import AS_THEY_ARE
 from .base import Attempt, Clue, Copies, Fill, Guess, Iteration
 from .region import Gap, Kind
 from .solver_view import SolverView
-from .transforms import Transforms
 from .windows import window_around
 
 

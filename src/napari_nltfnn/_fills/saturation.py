@@ -8,8 +8,6 @@ from .region import Gap, Kind, Region
 
 # A bright object under the mask has voxels well below the top too. This is a share of the way to the mean.
 _NEAR_THE_TOP = 0.35
-# Copies of peaks are always lower than the peaks, so this share of their height counts as uncertain.
-_DOUBT = 0.17
 
 
 def _tops(gap: Gap) -> tuple[np.ndarray, np.ndarray]:
@@ -27,8 +25,9 @@ def _predict(gap: Gap, workers: Workers) -> Guess:
     if gap.hidden:
         return Guess(gap.guess)
     top, mean = _tops(gap)
-    values = np.where(top - gap.guess < _NEAR_THE_TOP * (top - mean), np.maximum(gap.guess, top), gap.guess)
-    return Guess(values, doubt=_DOUBT * (values - top).clip(0))
+    return Guess(
+        np.where(top - gap.guess < _NEAR_THE_TOP * (top - mean), np.maximum(gap.guess, top), gap.guess)
+    )
 
 
 SATURATION = Fill(

@@ -1,37 +1,15 @@
 """The matrices L_i that a fill was made with."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .._arrays.boxes import Box
-
-if TYPE_CHECKING:
-    from .region import Region
+from .._transforms import Transforms
+from .region import Region
 
 # Of the box around a region that its L_i are given for.
 _MARGIN = 8
 
 
-class Transforms(tuple[np.ndarray, ...]):
-    """The L_i, one per axis of the data; `window` is the part of the data that they belong to.
-
-    An axis that a method does not transform has the identity.
-    """
-
-    window: Box
-    learned: tuple[int, ...] = ()  # the axes whose L_i was learned from the data; the others are fixed
-    # For a fill that works on patches, their sides. Each L_i then repeats one block of that side.
-    patch: tuple[int, ...] | None = None
-
-    def __new__(cls, matrices: Iterable[np.ndarray] = (), window: Box = ()) -> "Transforms":
-        self = super().__new__(cls, matrices)
-        self.window = window
-        return self
-
-
-def transforms_of(region: "Region", learned: dict[int, np.ndarray], patches: bool = False) -> Transforms:
+def transforms_of(region: Region, learned: dict[int, np.ndarray], patches: bool = False) -> Transforms:
     """From matrices for some of the scene's axes. With `patches`, each is repeated along its axis."""
     scene = region.scene
     window = [slice(0, length) for length in scene.data.shape]
@@ -60,7 +38,7 @@ def _repeated(block: np.ndarray | None, length: int) -> np.ndarray:
     return matrix
 
 
-def band_transforms(region: "Region") -> Transforms:
+def band_transforms(region: Region) -> Transforms:
     """The band model's L, for a fill that uses it."""
     assert region.scene.learned.model is not None
     return transforms_of(region, {3: region.scene.learned.model.transform})

@@ -48,7 +48,7 @@ def assess(region: Region, copies: Copies, rehearsal: Guess, guess: Callable[[],
     whole = estimate.pooled(parts)
     if law is None:
         return Verdict(whole, None)
-    if (doubt := guess().doubt) is None:
+    if (doubt := guess().doubt) is None or not doubt.any():
         return Verdict(whole, lambda: law.expected(guess().clues))
     whole = estimate.doubting(whole, float(np.square(doubt * region.damage.sizes).mean()))
     return Verdict(

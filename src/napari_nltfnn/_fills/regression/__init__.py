@@ -116,7 +116,13 @@ def _regressed(features: Features, weights: np.ndarray, generator: np.random.Gen
         prediction[part] += linear(plain := features.of(part))
         if kernel.earns:
             prediction[part] += np.float32(0.8) * kernel(with_kernel(plain))
-    return prediction
+    # A correction far beyond any that was learned is an extrapolation, and falls back to the band model's
+    # mean.
+    prediction -= features.expected
+    excess = (np.abs(prediction) / (1.5 * np.abs(prediction[sites]).max(axis=0) + 1e-20)).max(
+        axis=1, keepdims=True
+    )
+    return np.asarray(features.expected + prediction / np.square(excess.clip(1, 1e6)))
 
 
 def _belief(misses: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from ..._algebra.compiling import kernel
+from ..._algebra.small_products import product
 from ..._algebra.threads import Workers
 
 _PIXELS = 1024
-_CACHED = 100_000
 
 
 @lru_cache(16)
@@ -32,7 +33,13 @@ class PlaneTransform:
 
     def __init__(self, edges: list[np.ndarray]) -> None:
         self.edges = edges
-        self._spans = [[slice(*pair) for pair in pairwise(own)] for own in edges]
+        self._matrices = [
+            [
+                np.concatenate([_dct(length, inverse).ravel() for length in np.diff(own)])
+                for inverse in (False, True)
+            ]
+            for own in edges
+        ]
 
     def apply(
         self,
@@ -44,24 +51,39 @@ class PlaneTransform:
         inverse: bool = False,
     ) -> None:
         """For these bands alone. `out` may be `stack`."""
-        rows, columns = (
-            [(span, _dct(span.stop - span.start, inverse)) for span in own] for own in self._spans
+        # Multiplying from the right takes the transpose, which is the inverse.
+        rows, columns = self._matrices[0][inverse], self._matrices[1][not inverse]
+        cost = len(bands) * stack[0].size * sum(int(own[1]) for own in self.edges)
+        workers.split(
+            lambda part: _transform(stack, bands[part], *self.edges, rows, columns, out), len(bands), cost
         )
-        # Neighbouring bands go together, as many as the cache holds.
-        breaks = (np.diff(bands) > 1) | (bands[1:] % max(_CACHED // stack[0].size, 1) == 0)
-        runs = [slice(run[0], run[-1] + 1) for run in np.split(bands, np.flatnonzero(breaks) + 1)]
 
-        def work(part: slice) -> None:
-            space = np.empty((max(run.stop - run.start for run in runs), *stack.shape[1:]), np.float32)
-            for run in runs[part]:
-                half = space[: run.stop - run.start]
-                for span, matrix in rows:
-                    np.matmul(matrix, stack[run, span], out=half[:, span])
-                lines, target = (each.reshape(-1, stack.shape[2]) for each in (half, out[run]))
-                for span, matrix in columns:
-                    np.matmul(lines[:, span], matrix.T, out=target[:, span])
 
-        workers.split(work, len(runs), len(bands) * stack[0].size * (len(rows[0][1]) + len(columns[0][1])))
+@kernel
+def _transform(
+    stack: np.ndarray,
+    bands: np.ndarray,
+    row_edges: np.ndarray,
+    column_edges: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`down` and `across` hold the matrices of the spans, flat and one after another."""
+    width = stack.shape[2]
+    half = np.empty(np.diff(row_edges).max() * width, np.float32)
+    for band in bands:
+        source, target, first = stack[band].reshape(-1), out[band].reshape(-1), 0
+        for row in range(len(row_edges) - 1):
+            top, height, second = row_edges[row] * width, row_edges[row + 1] - row_edges[row], 0
+            product(down[first:], height, source[top:], width, half, width, height, width, height)
+            first += height * height
+            for column in range(len(column_edges) - 1):
+                left, side = column_edges[column], column_edges[column + 1] - column_edges[column]
+                product(
+                    half[left:], width, across[second:], side, target[top + left :], width, height, side, side
+                )
+                second += side * side
 
 
 def add_band_product(matrix: np.ndarray, x: np.ndarray, axis: int, out: np.ndarray, workers: Workers) -> None:
