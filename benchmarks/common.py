@@ -3,9 +3,12 @@
 import argparse
 import csv
 import sys
+import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 VOLUMES = ("mri", "road", "akiyo", "cloth", "pompoms")
 _missed = []
@@ -52,6 +55,23 @@ def structured_masks(shape, seed=0):
         "dead columns": columns,
         "lost slices": slices,
     }
+
+
+@contextmanager
+def peak_memory():
+    """Gives a function that tells the most bytes that the process held, beyond those that it had before."""
+    process, done = psutil.Process(), threading.Event()
+    resident = [process.memory_info().rss]
+
+    def watch():
+        while not done.wait(0.01):
+            resident.append(process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield lambda: max(resident) - resident[0]
+    finally:
+        done.set()
 
 
 def print_table(headings, rows):

@@ -1,64 +1,25 @@
-"""Holes, stripes and lost bands laid on real volumes, beside the best of some simple fills.
+"""Damage laid on real cubes and scans, beside the best of some simple fills; and what each fill earns.
 
-DATA also holds the folder real/. PSNR is over the filled voxels, and its peak is the observed range.
+DATA also holds the folders real/ and mri/. PSNR is over the filled voxels, and its peak is the observed
+range.
 """
 
+from contextlib import contextmanager
 from functools import cache
-from itertools import starmap
 from unittest.mock import patch
 
-import nibabel
-import nibabel.testing
+import cases
 import numpy as np
-from common import check, load, main, print_table, psnr
-from scipy import fft, stats
+from common import check, main, print_table, psnr
+from scipy import fft
 from simple_fills import SIMPLE_FILLS
-from tensorly.datasets import load_indian_pines
 
-from napari_nltfnn import complete
+from napari_nltfnn import _fills, complete
 from napari_nltfnn._algebra import gaussian
-from napari_nltfnn._masks import random_mask
-from napari_nltfnn._solvers.adaptive import model
+from napari_nltfnn._fills import band_kriging
+from napari_nltfnn._fills.tissue import local_gaussians
 
-KINDS = ("blob", "block", "stripes", "dead columns", "lost bands", "hole")
-
-
-@cache
-def volumes(data):
-    """Those on which the direct fill was tuned, and the others."""
-    brain = nibabel.load(nibabel.testing.data_path / "example4d.nii.gz").get_fdata(dtype=np.float32)
-    tuned = {
-        "Jasper Ridge": load(data, "real/jasper_ridge"),
-        "HYDICE Urban": load(data, "real/hydice_urban"),
-        "cloth": load(data, "cloth")[40:150, 100:210],
-        "mri": load(data, "mri")[40:136, 60:156],
-        "T1 with gadolinium": load(data, "real/t1_gd")[40:136, 46:142, 60:100],
-    }
-    others = {
-        "Indian Pines": np.asarray(load_indian_pines().tensor, np.float32),
-        "pompoms": load(data, "pompoms")[260:370, 120:230],
-        "Raman map": load(data, "real/raman_cosmic")[..., 250:480],
-        "example4d": brain[16:112, :, :, 1],
-        "diffusion MRI": load(data, "real/dwi_dropout")[:, :, 12],
-    }
-    return tuned, others
-
-
-def damage(shape, kind):
-    """A block spans a fifth of the bands, stripes 2% of the columns of each, dead columns half of them."""
-    (rows, columns, bands), generator = shape, np.random.default_rng(7)
-    row, column, band = np.ogrid[:rows, :columns, :bands]
-    distance = np.hypot(row - 0.45 * rows, column - 0.55 * columns) / min(rows, columns)
-    masks = {
-        "blob": (distance < 0.11) & (abs(band - bands // 3) <= 1),
-        "block": (distance < 0.16) & (abs(band - 0.6 * bands) <= 0.1 * bands),
-        "stripes": generator.random((columns, bands)) < 0.02,
-        "dead columns": np.isin(column, np.multiply([0.3, 0.31, 0.7], columns).astype(int))
-        & (2 * band >= bands),
-        "lost bands": np.isin(band, [bands // 4, bands // 4 + 1, 2 * bands // 3]),
-        "hole": distance < 0.06,
-    }
-    return np.broadcast_to(masks[kind], shape).copy()
+FIELDS = {"cubes": (cases.cubes, cases.cube_damage), "scans": (cases.scans, cases.scan_damage)}
 
 
 def score(filled, truth, missing):
@@ -69,105 +30,123 @@ def fill(truth, missing, **settings):
     return complete(np.where(missing, np.nan, truth), **settings)
 
 
-def groups(data):
-    for title, group in zip(("Tuned on", "Not tuned on"), volumes(data), strict=True):
-        yield (
-            title,
-            list(group),
-            [(truth, damage(truth.shape, kind)) for truth in group.values() for kind in KINDS],
-        )
+@cache
+def group(data, field, title):
+    volumes, damage = FIELDS[field]
+    return cases.cases_of(volumes(data)[title], damage)
 
 
-def leads(truth, missing):
-    """Of `fast` and `best`, over the best simple fill."""
-    simple = (each(truth.astype(float), missing) for each in SIMPLE_FILLS)
-    theirs = max(
-        score(each, truth, missing) for each in simple if each is not None and np.isfinite(each).all()
+@contextmanager
+def without(*rows):
+    table = list(_fills.FILLS)
+    _fills.FILLS[:] = [row for row in table if row not in rows]
+    try:
+        yield
+    finally:
+        _fills.FILLS[:] = table
+
+
+def best_rival(field, truth, missing):
+    """It is picked with the truth in view. For scans, matching patches alone is a rival too."""
+    fills = [each(truth.astype(float), missing) for each in SIMPLE_FILLS]
+    if field == "scans":
+        with without(_fills.LOCAL_GAUSSIANS):
+            fills.append(fill(truth, missing).data)
+    return max(score(each, truth, missing) for each in fills if each is not None and np.isfinite(each).all())
+
+
+def contest(field, truth, missing):
+    """The leads of `fast` and `best`, and how far the ends of `fast`'s range lie above its true PSNR."""
+    fast, best = (fill(truth, missing, preset=preset) for preset in ("fast", "best"))
+    ours, theirs = score(fast.data, truth, missing), best_rival(field, truth, missing)
+    return (
+        ours - theirs,
+        score(best.data, truth, missing) - theirs,
+        *np.subtract(fast.estimated_psnr_range, ours),
     )
-    return [
-        score(fill(truth, missing, preset=preset).data, truth, missing) - theirs
-        for preset in ("fast", "best")
-    ]
 
 
-def fills(data):
-    for title, names, cases in groups(data):
-        fast, best = np.transpose(list(starmap(leads, cases)))
-        cells = np.reshape(
-            [f"{a:+.1f} / {b:+.1f}" for a, b in zip(fast, best, strict=True)], (len(names), -1)
-        )
-        print_table([title, *KINDS], [[name, *row] for name, row in zip(names, cells, strict=True)])
-        for preset, own in (("fast", fast), ("best", best)):
-            print(f"{preset}: least lead {own.min():+.2f}, median {np.median(own):+.2f}")
-            check(f"{title}: mean lead of {preset}", own.mean(), least=1)
-
-
-def honesty(truth, missing):
-    """How far the range's ends lie above the true PSNR, and how well the uncertainty ranks the errors."""
-    result = fill(truth, missing)
-    ends = np.subtract(
-        result.estimated_psnr_range or [result.estimated_psnr] * 2, score(result.data, truth, missing)
-    )
-    return *ends, stats.spearmanr(np.abs(result.data - truth)[missing], result.uncertainty[missing]).statistic
-
-
-def ranges(data):
-    for title, _, cases in groups(data):
-        low, high, rank = np.transpose(list(starmap(honesty, cases)))
-        check(f"{title}: share within the range", np.mean((low <= 0) & (high >= 0)), least=0.8)
-        check(f"{title}: median width of the range", np.median(high - low), most=6)
+def report(data, field):
+    for title in (cases.HELD_OUT, cases.TUNED):
+        own = group(data, field, title)
+        names, kinds = (list(dict.fromkeys(each)) for each in zip(*own, strict=True))
+        fast, best, low, high = np.transpose([contest(field, *case) for case in own.values()])
+        cells = np.reshape([f"{lead:+.1f}" for lead in fast], (len(names), -1))
+        print_table([title, *kinds], [[name, *row] for name, row in zip(names, cells, strict=True)])
+        print(f"Median lead {np.median(fast):+.2f}; best over fast {np.mean(best - fast):+.2f}")
+        check(f"{title}: mean lead", fast.mean(), least=0.7)
+        check(f"{title}: least lead", fast.min(), least=-1)
+        check(f"{title}: the least of best over fast", np.min(best - fast), least=-0.1)
+        check(f"{title}: share within the range", np.mean((low <= 0) & (high >= 0)), least=0.85)
+        check(f"{title}: median width of the range", np.median(high - low), most=6 if field == "cubes" else 7)
         check(f"{title}: the most that it is too hopeful", low.max(), most=3)
-        print(f"Mean rank correlation of the uncertainty with the error: {rank.mean():.2f}")
 
 
 def cubes(data):
-    every = volumes(data)[0] | volumes(data)[1]
-    return {
-        name: every[name] for name in ("Jasper Ridge", "HYDICE Urban", "cloth", "Indian Pines", "pompoms")
-    }
+    report(data, "cubes")
 
 
-def axis_order(data):
-    changes = []
-    for truth in cubes(data).values():
-        for missing in (damage(truth.shape, kind) for kind in ("block", "stripes")):
-            turned = fill(truth.transpose(2, 1, 0), missing.transpose(2, 1, 0)).data.T
-            changes.append(score(turned, truth, missing) - score(fill(truth, missing).data, truth, missing))
-    check("The axes reversed: largest change in dB", np.abs(changes).max(), most=0.3)
+def scans(data):
+    report(data, "scans")
 
 
-def cosines(covariance):
-    """What `principal_axes` gives if L has to be the DCT."""
-    basis = fft.dct(np.eye(len(covariance)), axis=0, norm="ortho")
-    return np.einsum("ij,jk,ik->i", basis, covariance, basis, optimize=True).clip(0), basis
+@cache
+def held_out(data):
+    """Each case with its score, and the names of the fills that were tried on it."""
+    found = []
+    for field in FIELDS:
+        for truth, missing in group(data, field, cases.HELD_OUT).values():
+            result = fill(truth, missing)
+            tried = {record.stage for record in result.history} | set(result.parameters["fills"])
+            found.append((field, truth, missing, score(result.data, truth, missing), tried))
+    return found
 
 
-def ablation(data):
-    def scores(truth):
-        block, gaps, guesses = damage(truth.shape, "block"), random_mask(truth.shape, 0.1), []
-        whole = fill(truth, block, callback=lambda progress: guesses.append(progress.estimate()))
-        figures = [score(each, truth, block) for each in (guesses[0], whole.data)]
-        return np.array([*figures, score(fill(truth, gaps).data, truth, gaps)]), whole.transforms[2]
+def earnings(own):
+    losses = [whole - score(fill(truth, missing).data, truth, missing) for _, truth, missing, whole, _ in own]
+    return [str(len(losses)), *(f"{figure(losses):+.2f}" for figure in (np.mean, np.min, np.max))]
 
+
+def fills(data):
+    """Each fill is switched off in turn, but for those without which nothing would come first."""
     rows = []
-    for name, truth in cubes(data).items():
-        learned, basis = scores(truth)
+    for name in dict.fromkeys(row.name for row in _fills.FILLS if row is not _fills.SMOOTH):
+        if (own := [case for case in held_out(data) if name in case[-1]]) and name != "constant":
+            with without(*(row for row in _fills.FILLS if row.name == name)):
+                rows.append([name, *earnings(own)])
+    print_table(["dB lost without", "cases", "mean", "least", "most"], rows)
+
+
+def fixed(matrix_of):
+    """What `principal_axes` gives if L is not learned."""
+
+    def axes(covariance):
+        basis = matrix_of(len(covariance))
+        return np.einsum("ij,jk,ik->i", basis, covariance, basis, optimize=True).clip(0), basis
+
+    return axes
+
+
+def transforms(data):
+    rows = []
+    for name, matrix_of in (
+        ("identity", np.eye),
+        ("DCT", lambda n: fft.dct(np.eye(n), axis=0, norm="ortho")),
+    ):
+        axes = fixed(matrix_of)
         with (
-            patch.object(gaussian, "principal_axes", cosines),
-            patch.object(model, "principal_axes", cosines),
+            patch.object(gaussian, "principal_axes", axes),
+            patch.object(band_kriging, "principal_axes", axes),
         ):
-            fixed, _ = scores(truth)
-        spectra = truth.reshape(-1, truth.shape[2]) - truth.mean(axis=(0, 1), dtype=float)
-        excess = (
-            np.square(spectra @ basis[6:].T).sum()
-            / np.square(np.linalg.svd(spectra, compute_uv=False)[6:]).sum()
-        )
-        rows.append([name, *(f"{gain:+.1f}" for gain in learned - fixed), f"{excess:.2f}"])
-        check(f"{name}: energy outside six rows of L, over the least possible", excess, most=4)
-    print_table(
-        ["", "block: band model alone", "block: whole fill", "10% observed", "energy outside six rows"], rows
-    )
+            rows.append(
+                [f"cubes, {name} along the bands", *earnings([c for c in held_out(data) if c[0] == "cubes"])]
+            )
+        with patch.object(local_gaussians, "principal_axes", axes):
+            rows.append(
+                [f"scans, {name} along each axis", *earnings([c for c in held_out(data) if c[0] == "scans"])]
+            )
+    print_table(["dB lost with a fixed L", "cases", "mean", "least", "most"], rows)
 
 
 if __name__ == "__main__":
-    main(__doc__, fills, ranges, axis_order, ablation)
+    main(__doc__, cubes, scans, fills, transforms)

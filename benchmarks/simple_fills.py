@@ -1,6 +1,7 @@
 """Fills that take a few lines of NumPy or one call of scikit-image. Volumes have their bands last."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from skimage.restoration import inpaint_biharmonic
 
 # scikit-image's direct solver needs minutes beyond this many missing voxels.
@@ -54,4 +55,11 @@ def biharmonic_in_the_plane(volume, missing):
     return np.stack([inpaint_biharmonic(band, gaps) if gaps.any() else band for band, gaps in bands], axis=2)
 
 
-SIMPLE_FILLS = (between_bands, band_regression, biharmonic, biharmonic_in_the_plane)
+def spline_between_slices(volume, missing):
+    lost = missing.all(axis=(0, 1))
+    if not lost.any():
+        return None
+    return CubicSpline(np.flatnonzero(~lost), volume[..., ~lost], axis=2)(np.arange(len(lost)))
+
+
+SIMPLE_FILLS = (between_bands, band_regression, biharmonic, biharmonic_in_the_plane, spline_between_slices)

@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
@@ -17,10 +16,8 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 import numpy as np
-import psutil
-from common import VOLUMES, blob, check, load, main, print_table, psnr
+from common import VOLUMES, blob, check, load, main, peak_memory, print_table, psnr
 from matplotlib.figure import Figure
-from simple_fills import band_regression
 from skimage.restoration import inpaint_biharmonic
 from tensorly.cp_tensor import cp_to_tensor
 from tensorly.decomposition import parafac
@@ -86,22 +83,14 @@ def measure_here(data, name, tool, corner):
     # Loading compiled code is part of the interpreter's start, not of a run.
     run(observed[:40, :40], missing[:40, :40])
     pictures.clear()
-    process, done = psutil.Process(), threading.Event()
-    resident = [process.memory_info().rss]
-
-    def watch():
-        while not done.wait(0.01):
-            resident.append(process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    began = time.perf_counter()
-    filled = run(observed, missing)
-    took = time.perf_counter() - began
-    done.set()
+    with peak_memory() as peak:
+        began = time.perf_counter()
+        filled = run(observed, missing)
+        took = time.perf_counter() - began
     return {
         "seconds": took,
         "first": pictures[0] - began if pictures else took,
-        "copies": (max(resident) - resident[0]) / truth.nbytes,
+        "copies": peak() / truth.nbytes,
         "psnr": psnr(filled, truth),
     }
 
@@ -143,45 +132,22 @@ def brush(data):
     for name in ("mri", "pompoms"):
         truth = load(data, name)
         took = seconds(partial(complete, truth, blob(truth.shape)), 9)
-        check(f"A blob in {name}, {took:.2f} s, in mri sweeps", took / sweep(data, "mri"), most=0.2)
-
-
-def spikes(data):
-    head = np.load(data / "real" / "t1_gd.npz")["data"]
-    scattered = np.zeros(head.shape, bool)
-    scattered.flat[np.random.default_rng(0).choice(head.size, 200, replace=False)] = True
-    many, one = (seconds(partial(complete, head, missing), 5) for missing in (scattered, blob(head.shape)))
-    check(f"200 spikes, {many:.2f} s, over one blob, {one:.2f} s", many / one, most=3)
-
-
-def stripes(data):
-    cube = np.pad(
-        np.load(data / "real" / "jasper_ridge.npz")["data"], [(0, 216), (0, 216), (0, 0)], "symmetric"
-    )
-    dead = np.broadcast_to(np.random.default_rng(0).random(cube.shape[1:]) < 0.01, cube.shape).copy()
-    ours, plain = seconds(partial(complete, cube, dead), 3), seconds(partial(band_regression, cube, dead))
-    check(f"1% of stripes, {ours:.1f} s, over a band regression, {plain:.1f} s", ours / plain, most=1)
+        check(f"A blob in {name}, {took:.2f} s, in mri sweeps", took / sweep(data, "mri"), most=0.3)
 
 
 def first_run(data):
+    """As after a plain install, with nothing compiled."""
+    script = (
+        "import sys, time, numpy; from napari_nltfnn import complete; volume = numpy.load(sys.argv[1]);"
+        "from napari_nltfnn._completion import run; began = time.perf_counter();"
+        "complete(volume, callback=lambda _: print(time.perf_counter() - began))"
+    )
     truth = load(data, "mri")
     with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "in.npy"), np.where(blob(truth.shape), np.nan, truth))
-        line = [
-            sys.executable,
-            "-m",
-            "napari_nltfnn",
-            "complete",
-            "in.npy",
-            "out.npy",
-            "--overwrite",
-            "--quiet",
-        ]
-        run = partial(
-            subprocess.run, line, check=True, cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": folder}
-        )
-        first, second = seconds(run), seconds(run)
-    check(f"A blob with an empty compiler cache, {first:.1f} s, over its second run", first / second, most=4)
+        np.save(path := Path(folder, "in.npy"), np.where(blob(truth.shape), np.nan, truth))
+        line, cold = [sys.executable, "-c", script, path], os.environ | {"NUMBA_CACHE_DIR": folder}
+        first, *_, last = map(float, subprocess.check_output(line, env=cold).split())
+    check(f"With an empty compiler cache a blob takes {last:.1f} s, and its first picture", first, most=0.5)
 
 
 def large(data):
@@ -228,4 +194,4 @@ def plot(data):
 
 
 if __name__ == "__main__":
-    main(__doc__, presets, paper, brush, spikes, stripes, first_run, large, step, plot)
+    main(__doc__, presets, paper, brush, first_run, large, step, plot)

@@ -39,3 +39,19 @@ def marked(shape, *places):
     for place in places:
         mask[place] = True
     return mask
+
+
+def field(shape, width, seed=0):
+    """Smooth at this width, with a spread of 1."""
+    values = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal(shape), width)
+    return values / values.std()
+
+
+def folds(shape=(32, 34, 36), noise=0.01, seed=0):
+    """A scan of two tissues, with sharp and winding borders."""
+    scan = (
+        2
+        + np.tanh(5 * field(shape, 2.5, seed))
+        + noise * np.random.default_rng(seed + 1).standard_normal(shape)
+    )
+    return scan.astype(np.float32)

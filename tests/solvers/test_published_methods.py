@@ -9,6 +9,7 @@ from volumes import gaps, rmse, smooth_volume
 
 from napari_nltfnn import complete
 from napari_nltfnn._algebra.threads import Cancelled, Workers
+from napari_nltfnn._notices import of_kind
 from napari_nltfnn._settings import METHOD_NAMES, Settings
 from napari_nltfnn._solvers import METHODS, method_for
 from napari_nltfnn._solvers.base import Problem
@@ -43,8 +44,11 @@ def test_short_and_folded_axes(method, shape):
     truth, missing = 1 + smooth_volume(shape), gaps(shape, 0.2)
     result = fill(truth, missing, method, rho=1.2)
     assert result.data.shape == shape
-    # In a single row a gap is a whole column, of which low rank knows nothing.
-    assert rmse(result.data, truth, missing) < (2 if shape[0] == 1 else 0.5)
+    # In a single row a gap is a whole column, of which low rank knows nothing, and the run has to say so.
+    if shape[0] == 1:
+        assert of_kind(result.warnings, "lost slices") and np.isfinite(result.data).all()
+    else:
+        assert rmse(result.data, truth, missing) < 0.5
 
 
 @each_method

@@ -22,9 +22,11 @@ def _lanes() -> int:
 # A tile's sums fill twelve vector registers, which leaves a few for its factors.
 _LANES, _ROWS = _lanes(), 6
 _COLUMNS = 2 * _LANES
+# Callers leave out the first argument.
+_intrinsic: Any = intrinsic
 
 
-@intrinsic
+@_intrinsic
 def _tile(typing: Any, a: Any, a_row: Any, b: Any, b_row: Any, out: Any, out_row: Any, depth: Any) -> Any:
     """`_ROWS` × `_COLUMNS` entries of a product, with the arguments of `product`."""
 

@@ -84,7 +84,7 @@ def spline(
     centre, around = np.searchsorted(nodes, inner), np.searchsorted(nodes, around)
     # In a plane the factors stay sparse, and a wide hole would take thousands of steps.
     direct = len(axes) <= 2 and len(free) <= _MOST_FACTORED
-    links = np.repeat(weights[axes], 2).astype(np.float64 if direct else np.float32)[:, None] * (
+    links: np.ndarray = np.repeat(weights[axes], 2).astype(np.float64 if direct else np.float32)[:, None] * (
         present[around] & present[centre]
     )
     links *= around != centre
