@@ -48,7 +48,7 @@ def _solve(blur: np.ndarray, shifts: np.ndarray, block: Block) -> np.ndarray:
     # A cell spans all bands, so that a spectrum is borrowed whole.
     corners = places // _CELL * (blur > 0)[:, None]
     cell = np.unique(np.ravel_multi_index(tuple(corners), block.values.shape), return_inverse=True)[1]
-    least, borrowed = np.full(cell.max() + 1, np.inf), np.zeros(len(cell), np.float32)
+    least, sources = np.full(cell.max() + 1, np.inf), block.at.copy()
     own, penalty = coarse[block.at], 10 * coarse[block.at].var() + detail[known].var() if known.any() else 1
     for shift in shifts:
         moved = places + shift[:, None]
@@ -56,10 +56,15 @@ def _solve(blur: np.ndarray, shifts: np.ndarray, block: Block) -> np.ndarray:
         found = known[source] & ((moved >= 0) & (moved < np.array(block.values.shape)[:, None])).all(axis=0)
         misfit = np.bincount(cell, np.where(found, np.square(coarse[source] - own), 10 * penalty))
         better, least = (misfit < least)[cell], np.minimum(misfit, least)
-        borrowed[better] = (detail[source] * found)[better]
+        sources[better] = np.where(found, source, block.at)[better]
+    borrowed = detail[sources] * known[sources]
     theirs, ours = (np.bincount(cell, np.square(each)) for each in (borrowed, detail[block.at]))
     gain = np.sqrt((_ENERGY - ours / (theirs + 1e-30)).clip(0))
-    return np.asarray(block.values.flat[block.at] + gain[cell].astype(np.float32) * borrowed)
+    fill, (low, high) = block.values.flat[block.at], np.full((2, len(least)), [[np.inf], [-np.inf]])
+    # Detail from beside an edge would make a spot that is brighter than any tissue there.
+    for ends, extreme in ((low, np.minimum), (high, np.maximum)):
+        extreme.at(ends, cell, extreme(fill, block.values.flat[sources]))
+    return np.asarray((fill + gain[cell] * borrowed).clip(low[cell], high[cell]), np.float32)
 
 
 TEXTURE = Fill("texture", _suits, one_step(_predict, side_by_side=False), share=1.0, cost=5)
