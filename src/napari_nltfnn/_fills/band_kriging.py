@@ -22,8 +22,8 @@ _AT_ONCE = 1 << 20
 # Beside white noise of variance 1: the variance of a slow drift; and the variance, length and smoothness of a
 # quicker part.
 _COVARIANCES = [
-    *product((0, 1, 30, 1000), (0.03, 0.3, 2, 30), (1, 3), (False,)),
-    *product((0, 1000), (10, 300, 1e4, 1e6), (1.5, 5), (True,)),
+    *product((0, 1, 30, 1000), (0.03, 0.3, 2, 30), (1, 3), (0,)),
+    *product((0, 1000), (10, 300, 1e4, 1e6), (1.5, 5), (1,)),
 ]
 
 
@@ -59,9 +59,10 @@ def _weights(rows: np.ndarray, distance: np.ndarray, sources: np.ndarray, lost: 
     centred = rows - rows.mean(axis=1, keepdims=True, dtype=np.float64)
     basis = principal_axes(centred.T @ centred)[1]
     scores, guesses = [], []
-    for drift, quick, length, smooth in _COVARIANCES:
-        # Matérn's covariances of the orders 1/2 and 3/2.
-        matern = (1 + smooth * distance / length) * np.exp(-distance / length)
+    for drift, quick, length, order in _COVARIANCES:
+        # Matérn's covariances of the orders 1/2, 3/2 and 5/2.
+        lag = distance / length
+        matern = (1 + (order > 0) * lag + (order > 1) * lag**2 / 3) * np.exp(-lag)
         covariance = drift * np.exp(-distance / 100) + quick * (matern + 10) + 100
         among = covariance[:, sources] + np.eye(count)
         solved = basis @ np.linalg.inv(among)

@@ -102,11 +102,22 @@ def _predict(larger: bool, gap: Gap, workers: Workers) -> Guess:
             values, {"patches": clue(spread[0][row], 0.45)}, None if gap.hidden else band_transforms(region)
         )
     values, spread = over_blocks(gap, solve, margins, _MOST_VOXELS / (1 + 2 * larger), workers)
+    if region.kind is Kind.BANDS:
+        values = _with_the_same_levels(values, gap)
     transforms = None
     if learned and not gap.hidden and region.kind is Kind.HOLES:
         largest = {axis: L for axis, L in zip(ORDER, learned[max(learned)], strict=True) if len(L) > 1}
         transforms = transforms_of(region, largest, patches=True)
     return Guess(values, {"patches": clue(spread, 0.45 if _suits(region) else 0.2)}, transforms)
+
+
+def _with_the_same_levels(values: np.ndarray, gap: Gap) -> np.ndarray:
+    """Patches from other bands show how edges move, but not how bright a lost band is as a whole."""
+    band, move = np.searchsorted(gap.bands, gap.band), (values - gap.guess).astype(float)
+    counts = np.bincount(band)
+    move, start = (each - (np.bincount(band, each) / counts)[band] for each in (move, gap.guess))
+    slopes = np.bincount(band, move * start) / (np.bincount(band, start * start) + 1e-30)
+    return np.asarray(gap.guess + move - slopes[band] * start, np.float32)
 
 
 def _solve(
