@@ -92,3 +92,11 @@ def test_best_is_no_worse_than_fast(place):
     missing = marked(CUBE.shape, place)
     fast, best = (rmse(complete(CUBE, missing, preset=each).data, CUBE, missing) for each in ("fast", "best"))
     assert best < 1.02 * fast
+
+
+def test_a_lost_line_is_blank_only_where_all_bands_around_it_are():
+    cube = CUBE * (np.arange(44) > 9)[:, None]
+    cube[:, :30, 7] = 0
+    cube[:, 30:, 7] += 3
+    filled = complete(cube, marked(cube.shape, np.s_[20]), slice_axis=2).data
+    assert not filled[20, :8].any() and (filled[20, 12:, :7] > 0.03).all()

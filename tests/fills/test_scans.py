@@ -129,3 +129,10 @@ def test_sparse_counts_keep_their_sum():
     counts = np.random.default_rng(0).poisson(0.15, (24, 26, 20)).astype(np.uint16)
     missing = marked(counts.shape, [7, 16, 17])
     assert complete(counts, missing).data[missing].sum() == pytest.approx(counts[missing].sum(), rel=0.25)
+
+
+def test_lost_slices_do_not_make_a_blank_background_pass_for_bands():
+    scan = np.pad(folds((30, 40, 16)), [(25, 25), (4, 4), (0, 0)])
+    missing = marked(scan.shape, np.s_[..., [4, 8, 9]])
+    result = complete(scan, missing, holdout=False)
+    assert result.parameters["learned_axes"] == (0, 1, 2) and rmse(result.data, scan, missing) < 0.2

@@ -29,14 +29,33 @@ class Footprint:
         return values, known if self.blank is None else known & (values != self.blank)
 
 
+def throughout(scene: Scene, pixels: np.ndarray, value: float | None) -> np.ndarray:
+    """Whether each of these pixels' bands is unknown or holds this value.
+
+    A few bands rule out most pixels.
+    """
+    assert scene.learned.model is not None
+    left, every = np.arange(len(pixels)), scene.learned.model.bands
+    for bands in (every[len(every) // 2 :][:1], every[:: len(every) // 4 + 1], every):
+        at = (*(place[:, None] for place in np.unravel_index(pixels[left], scene.shape[:3])), bands)
+        alike = scene.unknown[at] if value is None else scene.unknown[at] | (scene.values[at] == value)
+        left = left[alike.all(axis=1)]
+    found = np.zeros(len(pixels), bool)
+    found[left] = True
+    return found
+
+
 def of_pixels(scene: Scene, pixels: np.ndarray) -> Footprint:
     """The band that varies most stands for all."""
-    model = scene.learned.model
-    assert model is not None
+    model, sample = scene.learned.model, scene.learned.sample
+    assert model is not None and sample is not None
     band = model.bands[np.argmax(np.diag(model.gaussian.covariance))]
-    return Footprint(
-        pixels, scene.values[..., band : band + 1], scene.unknown[..., band : band + 1], scene.blank
-    )
+    values, unknown = scene.values[..., band : band + 1], scene.unknown[..., band : band + 1]
+    if sample.blank is not None and (dark := np.flatnonzero((values == sample.blank) & ~unknown)).size:
+        # A pixel that is blank in this band alone is no background.
+        values = values.astype(np.float64, order="C")
+        values.flat[dark[~throughout(scene, dark, sample.blank)]] = np.nextafter(sample.blank, np.inf)
+    return Footprint(pixels, values, unknown, scene.blank)
 
 
 def footprint_of(region: Region) -> Footprint:

@@ -15,7 +15,7 @@ from .._solvers import method_for
 from .._solvers.base import FEW_HOLES
 from . import background
 from .copies import furthest
-from .footprint import Footprint, of_pixels
+from .footprint import Footprint, of_pixels, throughout
 from .learning import Learned
 from .runs_of_bands import by_runs
 from .scatter import is_scattered, structured_part
@@ -65,29 +65,11 @@ def _kinds(scene: Scene, index: np.ndarray, model: BandModel) -> np.ndarray:
     gap, sample = Region(scene, Kind.PART_SPECTRA, index).damage, scene.learned.sample
     pixels, row = gap.pixels
 
-    def throughout(test: object) -> np.ndarray:
-        """Whether all of a pixel's bands are unknown or hold this value. A few bands rule out most pixels."""
-        left = np.arange(len(pixels))
-        for bands in (
-            model.bands[len(model.bands) // 2 :][:1],
-            model.bands[:: len(model.bands) // 4 + 1],
-            model.bands,
-        ):
-            at = (*(place[:, None] for place in np.unravel_index(pixels[left], scene.shape[:3])), bands)
-            left = left[
-                (scene.unknown[at] if test is None else scene.unknown[at] | (scene.values[at] == test)).all(
-                    axis=1
-                )
-            ]
-        found = np.zeros(len(pixels), bool)
-        found[left] = True
-        return found
-
-    empty = throughout(None)
+    empty = throughout(scene, pixels, None)
     kinds = np.where((model.column >= 0)[gap.band], np.uint8(1) + empty[row], np.uint8(3))
     constant = np.isfinite(sample.levels)[gap.band]
     if sample.blank is not None:
-        constant |= (throughout(sample.blank) & ~empty)[row]
+        constant |= (throughout(scene, pixels, sample.blank) & ~empty)[row]
     return np.where(constant, np.uint8(0), kinds)
 
 

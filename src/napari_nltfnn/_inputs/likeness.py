@@ -58,7 +58,10 @@ class Likeness:
         """The mean squared correlation of the fine detail in far slices along `axis`, beyond chance."""
         if self._share < 0.01:
             return 0.0
-        detail = np.sign(self._detail(axis))  # so that one bright edge cannot decide it
+        detail = np.sign(self._detail(self._values, axis))  # so that one bright edge cannot decide it
+        if self._values is not self._raw:
+            # Taking off the means leaves one and the same pattern on every slice of a blank background.
+            detail *= self._detail(self._raw, axis) != 0
         detail = detail[np.count_nonzero(detail, axis=1) >= 9]
         if len(detail) < 2:
             return 0.0
@@ -66,9 +69,9 @@ class Likeness:
         far = np.triu_indices(len(detail), max(len(detail) // 3, 1))
         return float(np.square(detail @ detail.T)[far].mean() - 2 / detail.shape[1])
 
-    def _detail(self, axis: int) -> np.ndarray:
+    def _detail(self, array: np.ndarray, axis: int) -> np.ndarray:
         """A row for each group of slices: its mixed differences along the long axes."""
-        values, weights = (np.moveaxis(each, axis, 0) for each in (self._values, self._weights))
+        values, weights = (np.moveaxis(each, axis, 0) for each in (array, self._weights))
         long = [other for other in range(1, values.ndim) if values.shape[other] > COLOURS]
         # Blocks are larger where voxels are few, and where a third difference would leave only noise.
         sides = [max(len(values) // _GROUPS, 1), *[1] * (values.ndim - 1)]
