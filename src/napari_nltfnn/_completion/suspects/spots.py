@@ -41,7 +41,9 @@ def rest_of_spots(scene: Scene, hole: Hole) -> tuple[np.ndarray, np.ndarray]:
         covered = inside & (heights > _GLARING)
         if contact.any() and np.count_nonzero(covered) >= np.count_nonzero(inside) / 4:
             rest = _enclosed(scene, hole, covered, heights, 0.5) & known & (heights > _GLARING)
-            if rest.any() and not _is_real_object(scene, hole, rest, np.where(known, heights, np.nan)):
+            # A real object stands out in its other bands too, whether it is brighter or darker there.
+            elsewhere = heights[rest.any(axis=BANDS, keepdims=True) & known & ~rest]
+            if BANDS in hole.space or np.count_nonzero(abs(elsewhere) > 1) <= 0.7 * elsewhere.size:
                 alike |= rest
     return evident, alike
 
@@ -74,20 +76,14 @@ def _enclosed(scene: Scene, hole: Hole, seeds: np.ndarray, heights: np.ndarray, 
     return np.asarray(kept[labels])
 
 
-def _is_real_object(scene: Scene, hole: Hole, spot: np.ndarray, heights: np.ndarray) -> bool:
-    """It shows in many bands, and keeps to their usual values."""
-    if BANDS in hole.space or spot.shape[BANDS] == 1:
-        return False
-    low, high = (end[hole.box[BANDS]] for end in scene.limits)
-    spectra = heights[spot.any(axis=BANDS)]
-    wild = ((hole.values < low) | (hole.values > high))[spot].mean() > 0.5
-    return bool(not wild and 2 * np.count_nonzero(spectra > 1) > np.count_nonzero(spectra <= 1))
-
-
 def _is_damage(scene: Scene, hole: Hole, spot: np.ndarray, heights: np.ndarray) -> bool:
-    """Damage ends abruptly along every axis, where a real object fades out."""
-    if _is_real_object(scene, hole, spot, heights):
-        return False
+    """Damage ends abruptly along every axis. A real object fades out, or shows in many bands."""
+    if BANDS not in hole.space and spot.shape[BANDS] > 1:
+        low, high = (end[hole.box[BANDS]] for end in scene.limits)
+        spectra = heights[spot.any(axis=BANDS)]
+        wild = ((hole.values < low) | (hole.values > high))[spot].mean() > 0.5
+        if not wild and 2 * np.count_nonzero(spectra > 1) > np.count_nonzero(spectra <= 1):
+            return False
     least = _ABRUPT * np.median(heights[spot])
     for axis in range(4):
         last, first = profiles(spot, heights, [axis], (-1, 0))

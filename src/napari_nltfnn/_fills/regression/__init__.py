@@ -24,7 +24,7 @@ from .sites import Sites, sites_around
 
 _NEAR_SITES, _TRAINED = 3000, 3000
 _KERNEL_CENTRES = 160
-_OUTLIER = 100
+_OUTLIER = 30
 # The band model's ridge is chosen to predict one band from its neighbours. Deeper runs need a stronger one.
 _SHALLOW, _RIDGE_FOR_DEEP_RUNS = 4, 100
 _EM_ROUNDS = 2
