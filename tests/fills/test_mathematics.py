@@ -50,7 +50,7 @@ def test_gauss_jordan_gives_the_inverse():
 
 def test_the_stencils_are_the_quadratic_of_all_patches():
     image, free = RANDOM.random(40).astype(np.float32), np.array([10, 11, 13, 20])
-    taps, corners, starts = np.array([0, 1, 3]), np.arange(7, 21), np.array([0, 6, 14])
+    taps, corners, starts = np.array([0, 1, 9]), np.arange(7, 21), np.array([0, 6, 14])
     means, precisions = (
         RANDOM.random((2, 3)).astype(np.float32),
         np.array([positive_definite(3) for _ in range(2)]),
@@ -62,14 +62,13 @@ def test_the_stencils_are_the_quadratic_of_all_patches():
         slope[at] += precisions[cell] @ (means[cell] - image[at])
     slot = np.full(40, -1, np.int32)
     slot[free] = np.arange(4)
-    steps, pairs = np.unique(taps - taps[:, None], return_inverse=True)
-    stencils, (found, counts) = np.zeros((4, len(steps)), np.float32), np.zeros((2, 4), np.float32)
-    pairs = pairs.reshape(3, 3).astype(np.uint32)
+    runs, pairs = patch_kernels.runs_of(taps)
+    stencils, (found, counts) = np.zeros((4, 8 * len(runs)), np.float32), np.zeros((2, 4), np.float32)
     patch_kernels.add_cells(
         image, slot, corners, starts, taps, pairs, means, precisions, stencils, found, counts
     )
     np.testing.assert_allclose(found, slope[free], atol=1e-5)
-    applied = patch_kernels.apply_stencils(stencils, (steps + 3).astype(np.uint32), free - 3, image)
+    applied = patch_kernels.apply_stencils(stencils, runs + 9, free - 9, image)
     np.testing.assert_allclose(applied, matrix[np.ix_(free, free)] @ image[free], atol=1e-5)
 
 

@@ -1,9 +1,11 @@
 """Short runs of float32 as vectors, for compiled loops that are too short for the compiler to vectorise."""
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 
@@ -44,3 +46,33 @@ def _combining(lanes: int, operation: str | None) -> Any:
 
 copy_4, add_4, subtract_4 = (_combining(4, operation) for operation in (None, "fadd", "fsub"))
 copy_8, add_8, subtract_8 = (_combining(8, operation) for operation in (None, "fadd", "fsub"))
+
+
+def _dot_of_runs(typing: Any, weights: Any, image: Any, starts: Any) -> Any:
+    """The sum over k of `weights[8·k:][:8] · image[starts[k]:][:8]`, for flat and contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), 8)
+        ours, theirs, runs = (
+            context.make_array(kind)(context, builder, each)
+            for kind, each in zip(signature.args, arguments, strict=True)
+        )
+        total = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, runs.nitems) as loop:
+            at = (
+                builder.mul(loop.index, loop.index.type(8)),
+                builder.load(builder.gep(runs.data, [loop.index])),
+            )
+            one, other = (
+                builder.load(builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer()), align=4)
+                for array, start in zip((ours, theirs), at, strict=True)
+            )
+            builder.store(builder.fadd(builder.load(total), builder.fmul(one, other)), total)
+        return reduce(
+            builder.fadd, (builder.extract_element(builder.load(total), ir.IntType(32)(k)) for k in range(8))
+        )
+
+    return types.float32(weights, image, starts), generate
+
+
+dot_of_runs: Any = intrinsic(_dot_of_runs)

@@ -23,7 +23,7 @@ _FEWEST_OBSERVED = 100
 # A few voxels hold most of the squared error, so a good estimate takes many.
 _SHARE_OF_SINGLES, _MOST_SINGLES = 0.1, 30_000
 # Any of these is enough: so many copies, with so many pixels between them.
-_ENOUGH = ((2, 20_000), (4, 2500), (12, 600), (48, 0))
+_ENOUGH = ((2, 20_000), (3, 2500), (12, 600), (48, 0))
 # More pieces than this are copied a neighbourhood at a time.
 _MOST_PIECES = 100
 _LARGEST_SHARE = 0.33  # of the evidence

@@ -112,6 +112,9 @@ def _for_the_rounds(scene: Scene, index: np.ndarray, spectra: bool, dense: bool)
         regions = _part_spectra(scene, index[direct])
         index, holes = np.delete(index, direct), np.delete(holes, direct)
     if len(index):
+        index = index.astype(
+            np.int32 if scene.unknown.size < 2**31 else np.int64
+        )  # it may list nearly every voxel
         regions.append(
             Region(
                 scene,

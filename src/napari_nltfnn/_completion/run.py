@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from functools import cache, partial
 from itertools import groupby
 
 from .._algebra.threads import Cancelled, Workers, single_threaded_blas
@@ -44,20 +45,22 @@ class Run:
             inputs = inputs.under(settings).loaded()
             if (voxels := inputs.read()).unknown.all():
                 raise nothing_observed(voxels.fill.size)
-            (learned, self.suspects), (canvas, notes) = workers.both(
-                lambda: _learn(inputs, settings, learned),
-                lambda: (_canvas_for(inputs, settings), warnings_about(inputs, settings)),
+            known, canvas = workers.both(
+                lambda: _learn(inputs, settings, learned), lambda: _canvas_for(inputs, settings)
             )
+            learned, self.suspects = known
             scene = _scene(inputs, settings, canvas, learned, self.suspects)
             planned, _ = workers.both(lambda: regions_of(scene, workers), lambda: canvas.prepare(settings))
             self._regions, said = planned
             _check_size(self._regions, inputs)
-            notes += [
+            notes = [
                 *(self.suspects.warnings if self.suspects else ()),
                 *said,
                 *warnings.about(self._regions),
             ]
             self._tally = Tally(canvas, scene, self._regions, notes)
+        # Only the result needs these, so the first picture does not wait for them.
+        self._about_inputs = cache(partial(warnings_about, inputs, settings))
         self._progress = self._drive()
 
     @property
@@ -80,7 +83,8 @@ class Run:
         self._progress.close()
         with self._computing():
             self._tally.close()
-        return self._tally.result(self._finished, self._seconds)
+            notes = self._about_inputs()
+        return self._tally.result(self._finished, self._seconds, notes)
 
     def _drive(self) -> Generator[Progress, None, None]:
         with closing(Workers(self._threads, self._stopped)) as workers:

@@ -151,7 +151,7 @@ class Tally:
                 )
             self._has_uncertainty = True
 
-    def result(self, finished: bool, seconds: float) -> Result:
+    def result(self, finished: bool, seconds: float, about_inputs: list[str]) -> Result:
         canvas, settings, shape = self._canvas, self._scene.settings, self._canvas.data.shape
         windows, status = self._windows() if self._latest else [], "stopped"
         if not self._regions:
@@ -161,7 +161,7 @@ class Tally:
         elif finished:
             status = "converged" if all(solver.converged for solver in self._solvers()) else "iteration limit"
         notes: list[str] = [warnings.BY_STATUS[status]] if status in warnings.BY_STATUS else []
-        notes += self._notes
+        notes += about_inputs + self._notes
         if (
             (assessment := self._assessment()) is None
             and self._uncopied()

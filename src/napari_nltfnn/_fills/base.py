@@ -85,12 +85,12 @@ class Fill:
 def one_step(predict: Predict, side_by_side: bool = True) -> Steps:
     """The steps of a fill that is a plain function of a gap.
 
-    One that shares out its own work among the cores should not run `side_by_side` with itself.
+    Small damage is filled `side_by_side` with its copies, before it is known to be wanted.
     """
 
     def steps(damage: Gap, copies: Copies | None, workers: Workers) -> Iterator[Attempt]:
         if copies is not None and side_by_side and len(damage.index) <= len(copies.truth):
-            rehearsal, guess = workers.map(lambda gap: predict(gap, workers.alone()), (copies.gap, damage))
+            rehearsal, guess = workers.map(lambda gap: predict(gap, workers), (copies.gap, damage))
             yield Attempt(lambda: guess, rehearsal)
         else:
             on_copies = predict(copies.gap, workers) if copies else None

@@ -1,6 +1,6 @@
 """A solver's rounds over one window: NLTFNN for scattered gaps, and every published method."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import cache, partial
 
@@ -89,7 +89,10 @@ def _steps(damage: Gap, copies: Copies | None, workers: Workers) -> Iterator[Att
         own = {name: Clue(window.on_damage(each.logarithm), each.power) for name, each in clues.items()}
         return Guess(window.in_scene_units(window.on_damage(estimate)), own)
 
-    for step in method.solve(problem, view.solver_settings(damage.scene.settings)):
+    steps = method.solve(problem, view.solver_settings(damage.scene.settings))
+    for step in steps:
+        if step.fraction == 1 and isinstance(steps, Generator):
+            steps.close()  # which frees the solver's arrays for the clues
         if not np.isfinite(step.estimate).all():
             raise FloatingPointError(f"{method.label} met a number that is not finite. Try other parameters.")
         clues: dict[str, Clue] = {}

@@ -72,7 +72,10 @@ def spline(
     workers: Workers,
     tension: float = _TENSION,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For the free nodes of a grid: their values, their depth, and the roughness of the nearest rim."""
+    """For the free nodes of a grid: their values, their depth, and the roughness of the nearest rim.
+
+    Only a first picture needs these two, so without tension they are 1.
+    """
     axes = [axis for axis, length in enumerate(shape) if length > 1 and weights[axis] > 0]
     inner = distinct(np.r_[free, _beside(free, shape, axes).ravel()])
     around = _beside(inner, shape, axes)
@@ -101,13 +104,22 @@ def spline(
     target = -(adjoint @ fixed + pull * fixed[rows])
     if direct:
         matrix = adjoint @ moving + pull * harmonic + 1e-11 * sparse.eye_array(len(free))
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factors = splu(
+            matrix.tocsc(),
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
         move = factors.solve(target).astype(np.float32)
     else:
         move = conjugate_gradients(
             lambda x: adjoint @ (moving @ x) + pull * (harmonic @ x), target, _MOST_STEPS, _TOLERANCE, workers
         )
     values[own] = move
+    if not tension:
+        return move + level, *np.ones((2, len(free)))
     # The rim's roughness, and a source of 1, spread inwards as heat does.
     pairs = known[around] & known[centre] & (around != centre)
     rough = np.zeros(len(nodes), np.float32)

@@ -10,6 +10,7 @@ import numpy as np
 from ..._inputs.axes import Axes
 from ..._inputs.inputs import Voxels
 from ..._notices import Notice
+from ..scatter import is_scattered
 from .holes import Hole, holes_of
 from .hot import hot_voxels
 from .scene import BANDS, NOWHERE, Index, Scene, index_in, joined
@@ -48,7 +49,10 @@ def suspects(voxels: Voxels, axes: Axes) -> Suspects:
     if not shadow.any():
         return Suspects(for_user(), for_user(), ())
     hot = hot_voxels(scene)
-    spots, missed, grow = _around_holes(scene)
+    # Scattered gaps join into one hole whose rim is everything.
+    spots, missed, grow = (
+        (NOWHERE, NOWHERE, 1) if is_scattered(fill, not axes.spatial) else _around_holes(scene)
+    )
     faults = spectral_faults(scene, shadow)
     faulty_pixels = np.unique(np.ravel_multi_index(faults[:BANDS], shadow.shape))
     many = len(faulty_pixels) > _NEGLIGIBLE * np.count_nonzero(shadow)

@@ -80,6 +80,8 @@ def _layout(gap: Gap, larger: bool) -> _Layout:
     elif kind is Kind.PART_SPECTRA:
         # The bands beside a band guide its fill, and each band has Gaussians of its own.
         side[3], cell[3], spread[3] = shape[3] if shape[3] <= _FEW_BANDS else 3, 1, 0
+        # Among many bands the regression has done most of the work, and larger cells save time.
+        cell[:3] += 2 * (shape[3] > _FEW_BANDS)
     elif kind is Kind.PIXELS:
         side[3], cell[3], spread[3] = 1, _COMPONENTS, 0
     own = np.minimum(side, shape)[ORDER], cell[ORDER], spread[ORDER]
@@ -171,40 +173,37 @@ def _solve(
     free = np.flatnonzero(state == FREE)
     slot = np.full(len(image), -1, np.int32)
     slot[free] = np.arange(len(free))
-    steps, pairs = np.unique(taps - taps[:, None], return_inverse=True)
+    runs, pairs = patch_kernels.runs_of(taps)
     stencils, (slope, counts) = (
-        np.zeros((len(free), len(steps)), np.float32),
+        np.zeros((len(free), 8 * len(runs)), np.float32),
         np.zeros((2, len(free)), np.float32),
     )
-    pairs = pairs.reshape(len(taps), -1).astype(np.uint32)
     patch_kernels.add_cells(
         image, slot, corners @ strides, starts, taps, pairs, means, precisions, stencils, slope, counts
     )
     del precisions
-    diagonal = np.where(counts > 0, stencils[:, len(steps) // 2], np.float32("inf"))
-    image[free] += _lowest(stencils, steps, free, slope, diagonal, workers)
+    diagonal = np.where(counts > 0, stencils[:, pairs[0, 0]], np.float32("inf"))
+    image[free] += _lowest(stencils, runs, free, slope, diagonal, workers)
     variance = counts / diagonal
     return np.array([image[block.at], np.sqrt(variance[slot[block.at]] + 1e-3 * variance.mean())])
 
 
 def _lowest(
     stencils: np.ndarray,
-    steps: np.ndarray,
+    runs: np.ndarray,
     free: np.ndarray,
     slope: np.ndarray,
     diagonal: np.ndarray,
     workers: Workers,
 ) -> np.ndarray:
     """The move of the free voxels to the least of the quadratic whose rows are `stencils`, at these
-    flat `steps`.
+    `runs`.
     """
-    if (used := stencils.any(axis=0)).mean() < 0.75:
-        stencils, steps = stencils.compress(used, axis=1), steps[used]
-    places, ahead = free - free[0], (steps - steps[0]).astype(np.uint32)
-    spread_out = np.zeros(places[-1] + ahead[-1] + 1, np.float32)
+    places, ahead = free - free[0], runs - runs[0]
+    spread_out = np.zeros(places[-1] + ahead[-1] + 8, np.float32)
 
     def apply(direction: np.ndarray) -> np.ndarray:
-        spread_out[places - steps[0]] = direction[:, 0]
+        spread_out[places - runs[0]] = direction[:, 0]
         return np.asarray(patch_kernels.apply_stencils(stencils, ahead, places, spread_out)[:, None])
 
     return conjugate_gradients(apply, slope[:, None], _MOST_STEPS, _TOLERANCE, workers, diagonal[:, None])[
@@ -253,14 +252,19 @@ def _separable(patches: np.ndarray, side: np.ndarray) -> tuple[list[np.ndarray],
 LOCAL_GAUSSIANS = Fill(
     "local Gaussians",
     _suits,
-    one_step(partial(_predict, False), side_by_side=False),
+    one_step(partial(_predict, False)),
     0.95,
     cost=10,
     passes=(3, 3),
     compiled=True,
 )
 GAUSSIANS_ACROSS_BANDS = replace(
-    LOCAL_GAUSSIANS, name="guided local Gaussians", suits=_suits_across_bands, share=0.5, cost=20
+    LOCAL_GAUSSIANS,
+    name="guided local Gaussians",
+    suits=_suits_across_bands,
+    share=0.5,
+    cost=20,
+    passes=(2, 4),
 )
 LARGER_GAUSSIANS = Fill(
     "larger local Gaussians",

@@ -6,6 +6,7 @@ An image is flat, and a patch is its first corner plus `taps`.
 import numpy as np
 
 from ..._algebra.compiling import kernel
+from ..._algebra.lanes import dot_of_runs
 
 # A patch that differs from the cell's own as much as is usual counts 1 / (1 + this).
 _LIKENESS = np.float32(3)
@@ -165,13 +166,23 @@ def add_cells(
 
 @kernel
 def apply_stencils(
-    stencils: np.ndarray, steps: np.ndarray, places: np.ndarray, image: np.ndarray
+    stencils: np.ndarray, runs: np.ndarray, places: np.ndarray, image: np.ndarray
 ) -> np.ndarray:
-    """Each stencil times the image at its place plus `steps`."""
+    """Each stencil times the image at its place. A stencil holds eight weights for each of the `runs`."""
     out = np.empty(len(places), np.float32)
     for number in range(len(places)):
-        stencil, near, total = stencils[number], image[places[number] :], np.float32(0)
-        for step in range(len(steps)):
-            total += stencil[step] * near[steps[step]]
-        out[number] = total
+        out[number] = dot_of_runs(stencils[number], image[places[number] :], runs)
     return out
+
+
+def runs_of(taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts of runs of eight that cover every step from tap to tap; and each step's column in a
+    stencil.
+    """
+    steps, starts = taps - taps[:, None], list[int]()
+    for step in np.unique(steps).tolist():
+        if not starts or step >= starts[-1] + 8:
+            starts.append(step)
+    runs = np.array(starts, np.int64)
+    run = np.searchsorted(runs, steps, side="right") - 1
+    return runs, (8 * run + steps - runs[run]).astype(np.uint32)

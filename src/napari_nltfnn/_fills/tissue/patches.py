@@ -157,6 +157,4 @@ def _match(
             found[number, vote] = found[number, vote] / weights[vote] if weights[vote] > 0 else _ABSENT
 
 
-PATCHES = Fill(
-    "matching patches", _suits, one_step(_predict, side_by_side=False), share=0.8, cost=10, compiled=True
-)
+PATCHES = Fill("matching patches", _suits, one_step(_predict), share=0.8, cost=10, compiled=True)
