@@ -31,7 +31,7 @@ class Tally:
         self._regions = sorted(regions, key=lambda region: (region.kind is Kind.CONSTANT, -len(region.index)))
         self._peak = voxels.observed_range[1] - voxels.observed_range[0]
         self._latest: dict[Region, Stage] = {}
-        self._drawn: dict[Region, object] = {}
+        self._undrawn: dict[Region, Stage] = {}
         self._history: list[Record] = []
         self._has_uncertainty = False
         self._score = (
@@ -43,6 +43,9 @@ class Tally:
                 self._score.update(region, np.full(len(region.index), canvas.cover))
 
     def note(self, stages: dict[Region, Stage]) -> None:
+        for region, stage in stages.items():
+            if region not in self._latest or stage.guess is not self._latest[region].guess:
+                self._undrawn[region] = stage
         self._latest |= stages
         # Later fills read what is drawn. Drawing a solver's every iteration would take long, and none reads
         # it.
@@ -50,14 +53,11 @@ class Tally:
             self._draw()
 
     def _draw(self) -> None:
-        for region, stage in self._latest.items():
-            if self._drawn.get(region) is not stage.guess:
-                stored, self._drawn[region] = (
-                    self._canvas.write(region.damage, stage.guess().values),
-                    stage.guess,
-                )
-                if self._score is not None:
-                    self._score.update(region, stored)
+        while self._undrawn:
+            region, stage = self._undrawn.popitem()
+            stored = self._canvas.write(region.damage, stage.guess().values)
+            if self._score is not None:
+                self._score.update(region, stored)
 
     def progress(self, stages: dict[Region, Stage], seconds: float) -> Progress | None:
         """After a step that gave these stages. None if it is not to be reported."""
