@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._fills.base import Copies, Guess
-from ..._fills.region import Region
+from ..._fills.region import Kind, Region
 from . import estimate
 from .estimate import Assessment
 from .uncertainty import ErrorLaw
@@ -44,7 +44,11 @@ def assess(region: Region, copies: Copies, rehearsal: Guess, guess: Callable[[],
             )
             at_holes = law.expected(guess().clues, some) * np.broadcast_to(region.damage.sizes, count)[some]
             expected = (law.expected(rehearsal.clues) * copies.gap.sizes)[~single], at_holes
-        parts.append(estimate.of_copies(errors[~single], copies.group[~single], in_holes, expected))
+        parts.append(
+            estimate.of_copies(
+                errors[~single], copies.group[~single], in_holes, expected, region.kind is Kind.HOLES
+            )
+        )
     whole = estimate.pooled(parts)
     if law is None:
         return Verdict(whole, None)

@@ -11,8 +11,8 @@ _FEWEST_FOR_ONE_FIGURE = 300
 USUAL_SHARE_OF_DOUBT = 0.4
 # In dB, to each side of an estimate. A hole lies on other structures than its copies, so even many copies
 # that agree can mislead. These were fitted so that the range holds in about nine cases of ten.
-_LEAST_MARGIN, _MARGIN_OF_ONE_COPY = 2.1, 2.6
-_SHARE_OF_SPREAD, _SHARE_OF_SHIFT = 0.6, 0.5
+_LEAST_MARGIN, _LEAST_MARGIN_IN_SCANS, _MARGIN_OF_ONE_COPY = 2.05, 2.65, 2.6
+_SHARE_OF_SPREAD, _SHARE_OF_SHIFT = 0.68, 0.5
 # The clues overstate how much harder or easier a hole is than its copies.
 _TRUST_IN_SHIFT = 0.85
 
@@ -41,7 +41,8 @@ def of_copies(
     errors: np.ndarray,
     group: np.ndarray,
     count: int,
-    expected: tuple[np.ndarray, np.ndarray] | None = None,
+    expected: tuple[np.ndarray, np.ndarray] | None,
+    in_scan: bool,
 ) -> Assessment:
     """Holes are as hard as their copies, times the ratio of the errors `expected` at the two.
 
@@ -57,7 +58,12 @@ def of_copies(
     found, foreseen = (np.bincount(group, each) / each.sum() for each in (squares, at_copies))
     ratios = 10 * np.log10((found[foreseen > 0] / foreseen[foreseen > 0]).clip(0.1))
     spread, fewness = math.sqrt(foreseen[foreseen > 0] @ np.square(ratios)), math.sqrt(foreseen @ foreseen)
-    margins = _LEAST_MARGIN, _MARGIN_OF_ONE_COPY * fewness, _SHARE_OF_SPREAD * spread, _SHARE_OF_SHIFT * shift
+    margins = (
+        _LEAST_MARGIN_IN_SCANS if in_scan else _LEAST_MARGIN,
+        _MARGIN_OF_ONE_COPY * fewness,
+        _SHARE_OF_SPREAD * spread,
+        _SHARE_OF_SHIFT * shift,
+    )
     mean_square, margin = (
         float(squares.mean()) * 10 ** (_TRUST_IN_SHIFT * shift / 10),
         10 ** (math.hypot(*margins) / 10),
