@@ -50,9 +50,13 @@ JOBS = {
 
 def scikit_image(volume, missing):
     if volume.ndim == 3 and (missing == missing[..., :1]).all():
-        return inpaint_biharmonic(volume.astype(np.float32), missing[..., 0], channel_axis=2)
+        return inpaint_biharmonic(
+            volume.astype(np.float32, order="C"), missing[..., 0].copy(), channel_axis=2
+        )
     # Its direct solver needs minutes beyond this.
-    return inpaint_biharmonic(volume.astype(np.float32), missing) if missing.sum() < 45_000 else None
+    return (
+        inpaint_biharmonic(volume.astype(np.float32, order="C"), missing) if missing.sum() < 45_000 else None
+    )
 
 
 def opencv(volume, missing):
@@ -63,10 +67,12 @@ def opencv(volume, missing):
         return None
     if missing.all(axis=(0, 1)).any():
         return None
-    filled = volume.astype(np.float32)
+    filled = volume.astype(np.float32, order="C")
     for plane in zip(*np.nonzero(missing.any(axis=(0, 1))), strict=True):
         at = (..., *plane)
-        filled[at] = cv2.inpaint(filled[at].copy(), missing[at].astype(np.uint8), 3, cv2.INPAINT_NS)
+        filled[at] = cv2.inpaint(
+            filled[at].copy(), missing[at].astype(np.uint8, order="C"), 3, cv2.INPAINT_NS
+        )
     return filled
 
 
