@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays.boxes import Box, box_size, whole_box
+from .._arrays.zeros import sparse_zeros
 from .._fills.base import Copies
 from .._fills.region import Gap, Kind, Region, positions
 from .._fills.rounds import rounds_window
@@ -184,7 +185,7 @@ class _Ground:
     """The part of a footprint's grid on which copies can lie, and the copies that lie there already."""
 
     def __init__(self, footprint: Footprint, box: Box) -> None:
-        self._footprint, self._box, self._taken = footprint, box, np.zeros(footprint.shape, bool)
+        self._footprint, self._box, self._taken = footprint, box, sparse_zeros(footprint.shape, bool)
         self._low, self._high = np.array([(part.start, part.stop - 1) for part in box]).T
 
     def room(self, region: Region, generator: np.random.Generator) -> float:

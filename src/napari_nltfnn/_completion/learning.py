@@ -52,6 +52,15 @@ class Learned:
             () if self.axes.bands is None or self.axes.spatial or self.sample is None else (self.axes.bands,)
         )
 
+    @property
+    def has_spectra(self) -> bool:
+        """Whether the bands are not just the slices of a scan."""
+        return (
+            self.sample is not None
+            and self.axes.bands is not None
+            and (not self.axes.spatial or self.units.unlike)
+        )
+
     def for_part(self, inputs: Inputs) -> "Learned":
         """A part that lacks some of the bands keeps the axes, and learns its own bands."""
         bands = self.axes.bands

@@ -11,14 +11,13 @@ from .._fills.bands.model import BandModel
 from .._fills.region import Kind, Region
 from .._fills.scene import Scene
 from .._fills.windows import window_around
-from .._solvers import method_for
 from .._solvers.base import FEW_HOLES
 from . import background
 from .copies import furthest
 from .footprint import Footprint, of_pixels, throughout
 from .learning import Learned
 from .runs_of_bands import by_runs
-from .scatter import is_scattered, structured_part
+from .scatter import structured_part
 from .trust import warnings
 
 # What a fill reads around the damage, or around a copy of it.
@@ -28,18 +27,13 @@ OF_ROUNDS = ("tau", "weights", "knee", "smoothing", "rho")
 _NOTABLE_RIM = 0.2
 
 
-def regions_of(scene: Scene, workers: Workers) -> tuple[list[Region], list[str]]:
+def regions_of(scene: Scene, dense: bool, workers: Workers) -> tuple[list[Region], list[str]]:
     """In the order in which they are filled, with what the user should know. Each voxel is in exactly one."""
     fill, learned, settings = scene.guessed, scene.learned, scene.settings
     index = flat_positions(fill)
     if not len(index):
         return [], []
-    spectra = (
-        method_for(settings).learns
-        and (not learned.axes.spatial or learned.units.unlike)
-        and scene.shape[3] > 1
-    )
-    dense = not method_for(settings).learns or is_scattered(fill, spectra)
+    spectra = learned.has_spectra
     if dense or any(getattr(settings, name) is not None for name in OF_ROUNDS):
         return _for_the_rounds(scene, index, spectra, dense), []
     if not spectra or learned.model is None:

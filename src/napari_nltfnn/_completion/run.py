@@ -22,6 +22,7 @@ from .canvas import Canvas
 from .learning import Learned, learn
 from .regions import regions_of
 from .result import Progress, Result
+from .scatter import is_scattered
 from .suspects import Suspects, suspects
 from .tally import Tally
 from .trial import Stage, passes_for, trial
@@ -45,13 +46,8 @@ class Run:
             inputs = inputs.under(settings).loaded()
             if (voxels := inputs.read()).unknown.all():
                 raise nothing_observed(voxels.fill.size)
-            known, canvas = workers.both(
-                lambda: _learn(inputs, settings, learned), lambda: _canvas_for(inputs, settings)
-            )
-            learned, self.suspects = known
-            scene = _scene(inputs, settings, canvas, learned, self.suspects)
-            planned, _ = workers.both(lambda: regions_of(scene, workers), lambda: canvas.prepare(settings))
-            self._regions, said = planned
+            known = learn(inputs, settings) if learned is None else learned.for_part(inputs)
+            self.suspects, canvas, scene, (self._regions, said) = _set_up(inputs, settings, known, workers)
             _check_size(self._regions, inputs)
             notes = [
                 *(self.suspects.warnings if self.suspects else ()),
@@ -139,10 +135,25 @@ class Run:
             self._seconds += time.perf_counter() - began
 
 
-def _learn(inputs: Inputs, settings: Settings, learned: Learned | None) -> tuple[Learned, Suspects | None]:
-    """The published methods believe every observed voxel."""
-    learned = learn(inputs, settings) if learned is None else learned.for_part(inputs)
-    return learned, suspects(inputs.read(), learned.axes) if method_for(settings).learns else None
+def _set_up(
+    inputs: Inputs, settings: Settings, learned: Learned, workers: Workers
+) -> tuple[Suspects | None, Canvas, Scene, tuple[list[Region], list[str]]]:
+    """Its steps run in pairs, since most of them keep only one core busy."""
+    voxels, learns = inputs.read(), method_for(settings).learns
+    # A published method takes all damage as it takes scattered gaps, and believes every observed voxel.
+    scattered = not learns or is_scattered(learned.axes.arranged(voxels.fill), learned.has_spectra)
+
+    def canvas_and_model() -> Canvas:
+        if learned.has_spectra and not scattered and voxels.fill.any():
+            _ = learned.model
+        return _canvas_for(inputs, settings)
+
+    doubted, canvas = workers.both(
+        lambda: suspects(voxels, learned.axes, scattered) if learns else None, canvas_and_model
+    )
+    scene = _scene(inputs, settings, canvas, learned, doubted)
+    planned = workers.both(lambda: regions_of(scene, scattered, workers), lambda: canvas.prepare(settings))[0]
+    return doubted, canvas, scene, planned
 
 
 def _scene(

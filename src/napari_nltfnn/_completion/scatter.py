@@ -15,6 +15,8 @@ _PROBES = 30_000
 
 def is_scattered(fill: np.ndarray, bands_are_spectra: bool) -> bool:
     """For the axes depth, rows, columns and bands."""
+    if not fill.any():
+        return False
     fill = fill[grown(bounding_box(fill), 8, fill.shape)[:3]]
     count = max(_PROBES // fill.shape[3], 500)
     pixels = np.random.default_rng(0).integers(fill.shape[:3], size=(count, 3)).T

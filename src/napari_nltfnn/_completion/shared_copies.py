@@ -23,7 +23,7 @@ def held_out_voxels(voxels: Voxels, seed: int) -> tuple[np.ndarray, np.ndarray] 
     # As for any published method, all the damage is one region.
     scene = Scene(voxels.values, *masks, Learned(axes), Labels(), Settings(preset="paper", seed=seed))
     with closing(Workers(1)) as workers:
-        (region,), _ = regions_of(scene, workers)
+        (region,), _ = regions_of(scene, True, workers)
     if (copies := hide_like(region)) is None:
         return None
     depth_at, row_at, column_at, band_at = copies.gap.places

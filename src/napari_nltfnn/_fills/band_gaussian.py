@@ -12,7 +12,7 @@ from .base import Fill, Guess, clue, one_step
 from .region import Gap, Kind
 from .transforms import band_transforms
 
-_AT_ONCE = 1 << 20
+_AT_ONCE = 1 << 19
 # No copy rises above the observed range, so this share of a fill's height above it counts as uncertain.
 _DOUBT = 0.17
 

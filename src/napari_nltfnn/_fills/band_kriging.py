@@ -18,7 +18,7 @@ from .region import Gap, Kind
 from .transforms import band_transforms
 
 _MOST_SOURCES = 256
-_AT_ONCE = 1 << 20
+_AT_ONCE = 1 << 19
 # Beside white noise of variance 1: the variance of a slow drift; and the variance, length and smoothness of a
 # quicker part.
 _COVARIANCES = [

@@ -9,7 +9,7 @@ from .bands.model import nearest_known
 from .base import Fill, Guess, clue, one_step
 from .region import Gap, Kind, Region
 
-_AT_ONCE = 1 << 20
+_AT_ONCE = 1 << 19
 
 
 def _suits(region: Region) -> bool:

@@ -10,7 +10,6 @@ import numpy as np
 from ..._inputs.axes import Axes
 from ..._inputs.inputs import Voxels
 from ..._notices import Notice
-from ..scatter import is_scattered
 from .holes import Hole, holes_of
 from .hot import hot_voxels
 from .scene import BANDS, NOWHERE, Index, Scene, index_in, joined
@@ -35,7 +34,7 @@ class Suspects:
 
 # Any number at all may lie under the mask.
 @np.errstate(over="ignore", invalid="ignore")
-def suspects(voxels: Voxels, axes: Axes) -> Suspects:
+def suspects(voxels: Voxels, axes: Axes, scattered: bool = False) -> Suspects:
     values, fill, unknown = (axes.arranged(each) for each in (voxels.values, voxels.fill, voxels.unknown))
     space = tuple(own for own, axis in enumerate(axes.order) if axis in axes.space and values.shape[own] > 1)
     scene = Scene(values, fill, unknown, space)
@@ -50,9 +49,7 @@ def suspects(voxels: Voxels, axes: Axes) -> Suspects:
         return Suspects(for_user(), for_user(), ())
     hot = hot_voxels(scene)
     # Scattered gaps join into one hole whose rim is everything.
-    spots, missed, grow = (
-        (NOWHERE, NOWHERE, 1) if is_scattered(fill, not axes.spatial) else _around_holes(scene)
-    )
+    spots, missed, grow = (NOWHERE, NOWHERE, 1) if scattered else _around_holes(scene)
     faults = spectral_faults(scene, shadow)
     faulty_pixels = np.unique(np.ravel_multi_index(faults[:BANDS], shadow.shape))
     many = len(faulty_pixels) > _NEGLIGIBLE * np.count_nonzero(shadow)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays.zeros import sparse_zeros
 from ..region import distinct
 
 # Steps in depth, rows and columns to the neighbours that come before a pixel. The others mirror them.
@@ -44,8 +45,7 @@ def sites_around(pixel: np.ndarray, run: np.ndarray, shape: tuple[int, ...], wan
     own = np.ravel_multi_index(
         (run[new], *(place + 2 for place in np.unravel_index(pixel[new], shape[:3]))), padded
     )
-    # Zeros that are never touched take no memory, so this costs what the sites do.
-    numbers, rings = np.zeros(math.prod(padded), np.int32), [distinct(own)]
+    numbers, rings = sparse_zeros((math.prod(padded),), np.int32), [distinct(own)]
     numbers[own] = 1
     while (
         len(rings) <= _MOST_RINGS
