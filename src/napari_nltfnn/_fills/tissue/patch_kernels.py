@@ -100,6 +100,13 @@ def fit_cells(
                 matrix[row, column] += scale * prior[row, column] + free_level
             matrix[row, row] += _RIDGE * (trace / np.float32(size) + 10 * free_level)
         invert(matrix)
+        # If float32 has failed on a nearly singular covariance, the cell only pulls towards its mean.
+        sound = True
+        for tap in range(size):
+            sound &= 0 < matrix[tap, tap] < 10 * size / (_RIDGE * trace)
+        for row in range(0 if sound else size):
+            matrix[row] = 0
+            matrix[row, row] = size / trace
 
 
 @kernel
