@@ -17,7 +17,6 @@ from statistics import geometric_mean, median
 
 import numpy as np
 from common import VOLUMES, blob, check, load, main, peak_memory, print_table, psnr
-from matplotlib.figure import Figure
 from skimage.restoration import inpaint_biharmonic
 from tensorly.cp_tensor import cp_to_tensor
 from tensorly.decomposition import parafac
@@ -28,8 +27,6 @@ from napari_nltfnn._algebra.threads import Workers, single_threaded_blas
 from napari_nltfnn._masks import random_mask
 from napari_nltfnn._solvers.adaptive.descent import Descent
 from napari_nltfnn._solvers.adaptive.model import TILED, Model, Tuning
-
-PLOT = Path(__file__).parents[1] / "docs" / "images" / "psnr-against-time.png"
 
 
 def seconds(work, repeats=1):
@@ -177,21 +174,5 @@ def step(data):
     print(f"A CG step on mri: {1e3 * took:.0f} ms, {rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s")
 
 
-def plot(data):
-    truth = load(data, "mri")
-    missing = random_mask(truth.shape, 0.1)
-    figure = Figure((6, 3.6), layout="constrained")
-    axes = figure.subplots()
-    for preset in ("best", "fast", "paper"):
-        history = complete(truth, missing, preset=preset, reference=truth).history
-        axes.plot([r.seconds for r in history], [r.psnr for r in history], label=preset)
-    for tool, marker in zip(PEERS, "s^", strict=True):
-        run = measure(data, "mri", tool)
-        axes.plot(run["seconds"], run["psnr"], marker, label=tool)
-    axes.set(xscale="log", ylim=(20, 35), xlabel="seconds", ylabel="PSNR (dB)", title="mri, 10% observed")
-    axes.legend(loc="lower left")
-    figure.savefig(PLOT, dpi=110)
-
-
 if __name__ == "__main__":
-    main(__doc__, presets, paper, brush, first_run, large, step, plot)
+    main(__doc__, presets, paper, brush, first_run, large, step)

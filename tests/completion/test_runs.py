@@ -1,7 +1,9 @@
 """Quality, honesty, windows and control of a run."""
 
+import gc
 import inspect
 import threading
+import weakref
 from dataclasses import fields, replace
 
 import numpy as np
@@ -219,3 +221,16 @@ def test_masks():
 
 def test_complete_takes_every_setting():
     assert {field.name for field in fields(Settings)} < set(inspect.signature(complete).parameters)
+
+
+@pytest.mark.parametrize("place", [np.s_[8:14, 8:14, 3:6], np.s_[9], np.s_[..., 5], gaps((24, 26, 14))])
+def test_a_run_lets_go_of_the_image_without_a_garbage_collection(place):
+    cube = scene((24, 26, 14))
+    cube[place] = np.nan
+    complete(cube)  # loading compiled code leaves cycles of its own
+    gc.disable()
+    try:
+        left = weakref.ref(complete(cube).data)
+        assert left() is None
+    finally:
+        gc.enable()

@@ -83,7 +83,6 @@ class Gaussian:
     basis: np.ndarray  # strongest row first
     power: np.ndarray  # the variance along each row
     ridge: float
-    optimism: float  # errors on new rows are this many times those on the rows that it was fitted to
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -157,7 +156,7 @@ def _moments(rows: np.ndarray, doubt: np.ndarray | float, least_ridge: float, ob
     scores = np.log(errors + 1e-4 * ridges[0]).mean(axis=0) + 2 * np.log(optimism)
     # A fit that nearly passes through its rows can't tell its own error.
     best = int(np.argmin(scores + 1e3 * np.maximum(optimism - _MOST_OPTIMISM, 0)))
-    return Gaussian(mean, basis, power, float(ridges[best]), float(optimism[best]))
+    return Gaussian(mean, basis, power, float(ridges[best]))
 
 
 def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

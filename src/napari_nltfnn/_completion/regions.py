@@ -8,7 +8,7 @@ from .._algebra.threads import Workers
 from .._arrays.boxes import Box, box_shape, grown, union
 from .._arrays.morphology import flat_positions
 from .._fills.bands.model import BandModel
-from .._fills.region import Kind, Region
+from .._fills.region import Gap, Kind, Region, distinct
 from .._fills.scene import Scene
 from .._fills.windows import window_around
 from .._solvers.base import FEW_HOLES
@@ -44,7 +44,7 @@ def regions_of(scene: Scene, dense: bool, workers: Workers) -> tuple[list[Region
     regions = [Region(scene, Kind.CONSTANT, index[kinds == 0]), *_part_spectra(scene, index[kinds == 1])]
     notes: list[str] = []
     if len(lost := index[kinds == 2]):
-        footprint = of_pixels(scene, Region(scene, Kind.PIXELS, lost).damage.pixels[0])
+        footprint = of_pixels(scene, distinct(lost // scene.shape[3]))
         found, notes = _by_background(scene, Kind.PIXELS, lost, footprint, workers)
         regions += found
     regions.append(Region(scene, Kind.BANDS, index[kinds == 3]))
@@ -56,7 +56,7 @@ def _kinds(scene: Scene, index: np.ndarray, model: BandModel) -> np.ndarray:
     band is lost.
     """
     assert scene.learned.sample is not None
-    gap, sample = Region(scene, Kind.PART_SPECTRA, index).damage, scene.learned.sample
+    gap, sample = Gap(Region(scene, Kind.PART_SPECTRA, index), index), scene.learned.sample
     pixels, row = gap.pixels
 
     empty = throughout(scene, pixels, None)

@@ -80,7 +80,10 @@ class Run:
         with self._computing():
             self._tally.close()
             notes = self._about_inputs()
-        return self._tally.result(self._finished, self._seconds, notes)
+        result = self._tally.result(self._finished, self._seconds, notes)
+        for region in self._regions:
+            region.forget()
+        return result
 
     def _drive(self) -> Generator[Progress, None, None]:
         with closing(Workers(self._threads, self._stopped)) as workers:

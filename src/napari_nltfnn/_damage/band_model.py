@@ -30,7 +30,7 @@ class BandModel:
         rows, gaps, judged = _with_gaps(spectra, np.isnan(spectra).all(axis=0))
         width = rows.shape[1]
         if np.count_nonzero(judged) < 2:
-            return cls(Gaussian(np.zeros(width), np.eye(width), np.ones(width), 0.0, 1.0))
+            return cls(Gaussian(np.zeros(width), np.eye(width), np.ones(width), 0.0))
         gaussian = fit_gaussian(rows[judged], gaps[judged], rounds=2)
         return cls(replace(gaussian, mean=np.zeros(width)))
 

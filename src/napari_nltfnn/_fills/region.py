@@ -38,6 +38,10 @@ class Region:
     def damage(self) -> "Gap":
         return Gap(self, self.index, self.first_band)
 
+    def forget(self) -> None:
+        """A region and its gap refer to each other, which would hold the image until a garbage collection."""
+        vars(self).pop("damage", None)
+
     @property
     def work(self) -> float:
         """What a fill's time follows: its voxels, of which those in one pixel cost less together."""

@@ -14,7 +14,7 @@ FAST = Method(
     "NLTFNN (fast)",
     partial(oriented, solve_fast),
     _PARAMETERS,
-    copies=20,
+    copies=23,
     start_transform="dct",
     view="bands",
     learns=True,
@@ -22,4 +22,4 @@ FAST = Method(
     keeps_sign=True,
     fills_lost_slices=True,
 )
-BEST = replace(FAST, label="NLTFNN (best)", solve=partial(oriented, solve_best), copies=24)
+BEST = replace(FAST, label="NLTFNN (best)", solve=partial(oriented, solve_best), copies=27)
