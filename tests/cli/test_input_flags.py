@@ -246,7 +246,7 @@ def test_the_library_the_command_and_tiles_fill_the_same_voxels_and_keep_the_res
     "line",
     [
         "complete in.tif out.npy --mask spot.npy",
-        "complete in.tif out.npy --mask spot.npy --memory 150kB",
+        "complete in.tif out.npy --mask spot.npy --memory 175kB",
         "compare in.tif --methods tnn --out c",
     ],
 )
